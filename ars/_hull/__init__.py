@@ -1,0 +1,1 @@
+"""The piecewise-exponential envelope and the adaptive loop: compiled, with no sympy."""

@@ -1,0 +1,1 @@
+"""What all compiled code shares: decorators, the calling convention, random numbers."""

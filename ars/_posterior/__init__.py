@@ -1,0 +1,1 @@
+"""Gibbs sampling along lines, for joint densities and regressions."""

@@ -1,0 +1,1 @@
+"""One file a sampling method, over one base."""

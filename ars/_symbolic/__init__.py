@@ -1,0 +1,1 @@
+"""Concavity proofs, suprema and interval arithmetic."""
