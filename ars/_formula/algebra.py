@@ -1,0 +1,169 @@
+"""Building sympy expressions safely: in bounded time, over the reals, with the domain kept."""
+
+import math
+from collections.abc import Sequence
+
+import sympy
+from sympy import Expr
+
+from ars._errors import FormulaError
+from ars._formula import nodes
+from ars._formula.functions import Row, row_of
+from ars._formula.nodes import DataSum, above, at_least
+
+MAX_POWER = 10**9
+MAX_DIGITS = 3000  # of the numerator or denominator of an exact number
+MAX_ORDER = 20  # of polygamma
+_LARGEST_EXACT_ROOT = 12
+
+
+def is_positive(expr: Expr, strictly: bool = True) -> bool:
+    """Whether the form of ``expr`` shows it to be above zero (or at least zero) where defined."""
+    if expr.is_Atom:
+        return bool(expr.is_positive if strictly else expr.is_nonnegative)
+    if expr.is_Add:
+        if all(is_positive(term, False) for term in expr.args):
+            return not strictly or any(is_positive(term) for term in expr.args)
+        return False
+    if expr.is_Mul or isinstance(expr, sympy.Min):
+        return all(is_positive(factor, strictly) for factor in expr.args)
+    if isinstance(expr, sympy.Max):
+        return any(is_positive(argument, strictly) for argument in expr.args)
+    if expr.is_Pow:
+        never_negative = expr.exp.is_Rational and (expr.exp.q > 1 or expr.exp.p % 2 == 0)
+        return bool(never_negative and not strictly) or is_positive(expr.base, strictly)
+    row = row_of(expr.func)
+    return row is not None and (row.positive or (not strictly and bool(row.image[0] >= 0)))
+
+
+def is_supported(expr: Expr) -> bool:
+    """Whether ``expr`` is made of finite real numbers, symbols and the table's functions."""
+    if expr.is_Atom:
+        return bool(expr.is_Symbol or expr.is_Rational or expr.is_NumberSymbol)
+    known = expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, DataSum)
+    return bool(known or row_of(expr.func)) and all(map(is_supported, expr.args))
+
+
+def _digits(number: Expr) -> float:
+    return math.log10(max(abs(number.p), number.q))
+
+
+def _checked(expr: Expr) -> Expr:
+    """Refuse a constant that is not real, or that sympy could take for ever to work with."""
+    numbers = [term.as_coeff_Mul()[0] for term in sympy.Add.make_args(expr)]
+    if any(number.is_Rational and _digits(number) > MAX_DIGITS for number in numbers):
+        raise FormulaError(f"this makes a number of over {MAX_DIGITS:,} digits.")
+    if expr.is_number and not expr.is_Rational:
+        value = expr.evalf(20)
+        if not value.is_Number or not value.is_finite:
+            raise FormulaError("this is not a finite real number.")
+        if value and abs(sympy.log(abs(value))) > MAX_DIGITS * math.log(10):
+            raise FormulaError(f"this makes a number of over {MAX_DIGITS:,} digits.")
+    return expr
+
+
+def _with_erfc(total: Expr) -> Expr:
+    """Write 1 + erf(u), 1 - erf(u) and 2 - erfc(u), which cancel in a tail, as one erfc."""
+    constant, rest = total.as_coeff_Add()
+    weight, function = rest.as_coeff_Mul()
+    if isinstance(function, sympy.erf) and abs(weight) == abs(constant):
+        return constant * nodes.erfc(-weight / constant * function.args[0])
+    if isinstance(function, sympy.erfc) and constant == -2 * weight:
+        return -weight * nodes.erfc(-function.args[0])
+    return total
+
+
+class Builder:
+    """Makes the nodes of one formula, and collects the conditions that they need."""
+
+    def __init__(self) -> None:
+        self.conditions: dict[Expr, None] = {}
+
+    def require(self, condition: Expr) -> None:
+        """Note ``lhs > 0``, ``lhs >= 0`` or ``lhs != 0``, unless it plainly holds."""
+        side = condition.lhs
+        if is_positive(side, strictly=not isinstance(condition, sympy.Ge)):
+            return
+        if not side.is_number:
+            self.conditions[condition] = None
+        elif not condition.func(side.evalf(20), 0):
+            if isinstance(condition, sympy.Ne):
+                raise FormulaError("this divides by zero.")
+            raise FormulaError(f"this is not a real number: it needs {condition}.")
+
+    def add(self, terms: Sequence[Expr]) -> Expr:
+        self._check_growth([term.as_coeff_Mul()[0] for term in terms], share=20)
+        return _with_erfc(_checked(sympy.Add(*terms)))
+
+    def multiply(self, factors: Sequence[Expr]) -> Expr:
+        self._check_growth([factor.as_coeff_Mul()[0] for factor in factors], share=2)
+        return _checked(sympy.Mul(*factors))
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
+        if base is sympy.E:
+            return self._exp(exponent)
+        if exponent.is_number and abs(exponent.evalf(20)) > MAX_POWER:
+            raise FormulaError(f"this power is beyond the limit of {MAX_POWER:,}.")
+        if not exponent.is_Integer:
+            self.require(above(base) if exponent.is_negative else at_least(base))
+        elif exponent < 0:
+            self.require(sympy.Ne(base, 0, evaluate=False))
+        return self._power(base, exponent)
+
+    def call(self, row: Row, arguments: Sequence[Expr]) -> Expr:
+        if row.function is sympy.exp:
+            return self._exp(arguments[0])
+        if row.function is nodes.polygamma and arguments[0] not in range(MAX_ORDER + 1):
+            raise FormulaError(f"the order must be a whole number from 0 to {MAX_ORDER}.")
+        for argument in arguments:
+            if argument.is_number and row.function is not sympy.log:
+                self._check_fits_float(argument)
+        for condition in row.domain(*arguments):
+            self.require(condition)
+        if row.function is sympy.log and isinstance(arguments[0], sympy.gamma):
+            return nodes.loggamma(*arguments[0].args)
+        if row.arity is None and not all(argument.is_Rational for argument in arguments):
+            return row.function(*arguments, evaluate=False)  # sympy would compare every pair
+        result = row.function(*arguments)
+        if not is_supported(result):  # sympy went by way of complex numbers
+            result = row.function(*arguments, evaluate=False)
+        return _checked(result)
+
+    def _exp(self, argument: Expr) -> Expr:
+        """sympy turns exp(c*log(u)) into u**c, so the limits on powers apply."""
+        factors, rest = [], []
+        for term in sympy.Add.make_args(argument):
+            weight, function = term.as_coeff_Mul()
+            if isinstance(function, sympy.log):
+                factors.append(self.power(function.args[0], weight))
+            else:
+                rest.append(term)
+                if term.is_number:
+                    self._check_fits_float(term)
+        return self.multiply([*factors, sympy.exp(sympy.Add(*rest))])
+
+    def _power(self, base: Expr, exponent: Expr) -> Expr:
+        number, rest = base.as_independent(*base.free_symbols, DataSum, as_Add=False)
+        constant = exponent.as_coeff_Add()[0]
+        size = sum(_digits(atom) for atom in number.atoms(sympy.Rational))
+        if size * abs(constant) > MAX_DIGITS:
+            raise FormulaError(
+                f"this power makes a number of over {MAX_DIGITS:,} digits. Write its log instead."
+            )
+        is_hard_root = constant.q > _LARGEST_EXACT_ROOT or (constant.q > 1 and size > 60)
+        if size and is_hard_root and exponent.is_Rational:
+            # sympy would factorise the number and raise its primes to powers near the root's order.
+            root = sympy.Rational(abs(number.evalf(40)) ** exponent.evalf(40))
+            return _checked(root * (sympy.sign(number) * rest) ** exponent)
+        result = base**exponent
+        return _checked(result if is_supported(result) else sympy.Pow(base, exponent, False))
+
+    @staticmethod
+    def _check_fits_float(constant: Expr) -> None:
+        if abs(constant.evalf(20)) > 1.8e308:
+            raise FormulaError("this argument is beyond the largest float, 1.8e308.")
+
+    @staticmethod
+    def _check_growth(numbers: Sequence[Expr], share: int) -> None:
+        if sum(_digits(number) for number in numbers) > share * MAX_DIGITS:
+            raise FormulaError(f"this makes a number of over {MAX_DIGITS:,} digits.")

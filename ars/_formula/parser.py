@@ -1,0 +1,313 @@
+"""Formula text to a sympy expression, by recursive descent. Nothing is ever evaluated as Python.
+
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed | power}
+signed  = {"+" | "-"} power
+power   = atom [superscript | "^" signed]
+atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")" | "|" sum "|" | "√" atom
+"""
+
+import difflib
+import itertools
+from collections.abc import Callable, Collection, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from ars._errors import FormulaError
+from ars._formula.algebra import Builder
+from ars._formula.functions import FUNCTIONS, SHORTHANDS
+from ars._formula.nodes import DataSum
+from ars._formula.tokens import Token, error_at, tokenize
+
+MAX_NESTING = 40
+MAX_NODES = 30_000
+
+_CONSTANTS = {"pi": sympy.pi, "Pi": sympy.pi, "π": sympy.pi, "e": sympy.E, "E": sympy.E}
+_CLOSERS = {"(": ")", "{": "}"}
+_RELATIONS = {
+    "<": sympy.Lt,
+    "<=": sympy.Le,
+    ">": sympy.Gt,
+    ">=": sympy.Ge,
+    "=": sympy.Eq,
+    "==": sympy.Eq,
+    "!=": sympy.Ne,
+}
+
+
+def _key(spelling: str) -> str:
+    """Case is ignored, except that phi (the normal density, to many) is not Phi."""
+    return spelling if spelling.lower() in ("phi", "φ", "γ") else spelling.lower()
+
+
+_ROWS = {_key(spelling): row for row in FUNCTIONS for spelling in row.spellings}
+_SHORTHANDS = {_key(name): row for spellings, row in SHORTHANDS.items() for name in spellings}
+_FUNCTION_NAMES = {*_ROWS, *_SHORTHANDS, "sum"}
+
+
+def apply_function(builder: Builder, name: str, arguments: Sequence[Expr]) -> Expr:
+    """The function spelt ``name``, of ``arguments``."""
+    key = _key(name)
+    if key == "sum" and len(arguments) == 1:
+        if arguments[0].has(DataSum):
+            raise FormulaError("one sum(...) cannot stand inside another.")
+        return DataSum(arguments[0])
+    counts = ["1"] if key == "sum" else []
+    if row := _ROWS.get(key):
+        if len(arguments) == row.arity or (row.arity is None and len(arguments) > 1):
+            return builder.call(row, arguments)
+        counts.append(str(row.arity or "2 or more"))
+    if key in _SHORTHANDS:
+        names, text = _SHORTHANDS[key]
+        if len(arguments) == len(names.split()):
+            meanings = dict(zip(names.split(), arguments, strict=True))
+            return _Parser(text, builder, meanings, points=False).formula()
+        counts.append(str(len(names.split())))
+    if counts:
+        raise FormulaError(f"{name} takes {' or '.join(counts)} argument(s), not {len(arguments)}.")
+    close = difflib.get_close_matches(key, sorted(_FUNCTION_NAMES), 1)
+    guess = f" Did you mean {close[0]}?" if close else ""
+    raise FormulaError(f"unknown function {name!r}.{guess} To multiply, write {name}*(...).")
+
+
+class _Parser:
+    def __init__(
+        self, text: str, builder: Builder, meanings: Mapping[str, Expr], points: bool = True
+    ) -> None:
+        self.text, self.builder, self.meanings, self.points = text, builder, meanings, points
+        self.tokens = tokenize(text)
+        self.index = self.depth = 0
+        self.in_bars = False
+        self.called: dict[str, Token] = {}
+        self.named: set[str] = set()
+        self.sizes: dict[Expr, int] = {}
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.index]
+
+    def take(self, *texts: str) -> Token | None:
+        """Step over the next token if it is one of ``texts``."""
+        token = self.next
+        if token.text not in texts:
+            return None
+        self.index += 1
+        return token
+
+    def error(self, token: Token, problem: str) -> FormulaError:
+        return error_at(self.text, token.start, problem) if self.points else FormulaError(problem)
+
+    def build(self, token: Token, make: Callable[..., Expr], *arguments: Any) -> Expr:
+        """Make a node; if that fails, point at ``token``."""
+        try:
+            expr = make(*arguments)
+        except FormulaError as error:
+            raise self.error(token, str(error)) from None
+        except (ArithmeticError, ValueError, TypeError, RecursionError) as error:
+            raise self.error(token, "sympy cannot work with this part.") from error
+        if self.size(expr) > MAX_NODES:  # Shorthands that repeat an argument double it when nested.
+            raise self.error(token, f"written out, this has over {MAX_NODES:,} parts.")
+        return expr
+
+    def size(self, expr: Expr) -> int:
+        if expr not in self.sizes:
+            self.sizes[expr] = 1 + sum(map(self.size, expr.args))
+        return self.sizes[expr]
+
+    def formula(self) -> Expr:
+        if self.next.kind == "end":
+            raise self.error(self.next, "the formula is empty. Write one such as -x^2/2.")
+        expr = self.sum()
+        self.finish()
+        return expr
+
+    def condition(self) -> Expr:
+        relations = []
+        while True:
+            sides, signs = [self.sum()], []
+            while sign := self.take(*_RELATIONS):
+                signs.append(sign)
+                sides.append(self.sum())
+            if not signs:
+                raise self.error(self.next, "a comparison is missing, as in s > 0.")
+            for sign, pair in zip(signs, itertools.pairwise(sides), strict=True):
+                relations.append(self.build(sign, _RELATIONS[sign.text], *pair))
+            if not self.take(",", "&", "and"):
+                self.finish()
+                return sympy.And(*relations)
+
+    def finish(self) -> None:
+        if self.next.kind != "end":
+            raise self.unexpected()
+        for name, token in self.called.items():
+            if name in self.named:
+                problem = f"{name} is both a name and a function here. To multiply, write {name}*("
+                raise self.error(token, problem + "...); otherwise rename it.")
+
+    def unexpected(self) -> FormulaError:
+        token = self.next
+        if token.kind == "end":
+            return self.error(token, "the formula ends too soon.")
+        if token.text in _CLOSERS.values():
+            problem = "this bracket closes nothing, or something is missing before it."
+        elif token.text == ",":
+            problem = "unexpected comma. Write decimals with a point, as in 0.5."
+        elif token.text in _RELATIONS:
+            problem = "a formula has no comparison or '='. Give bounds as the support."
+        elif token.kind in ("number", "fraction"):
+            problem = "an operator is missing before this number."
+        else:
+            problem = f"unexpected {token.text!r}."
+        return self.error(token, problem)
+
+    def sum(self) -> Expr:
+        first, terms = self.next, [self.product()]
+        while self.next.text in ("+", "-"):
+            terms.append(self.product())
+        return terms[0] if len(terms) == 1 else self.build(first, self.builder.add, terms)
+
+    def product(self) -> Expr:
+        first, factors, divided = self.next, [self.signed()], False
+        while True:
+            if sign := self.take("*", "/"):
+                factor, divided = self.signed(), sign.text == "/"
+                if divided:
+                    factor = self.build(sign, self.builder.power, factor, sympy.S.NegativeOne)
+                factors.append(factor)
+            elif not self.operand_follows():
+                break
+            elif divided:
+                problem = "this is ambiguous: a/b c may be (a/b)*c or a/(b*c). Add * or brackets."
+                raise self.error(self.next, problem)
+            else:
+                factors.append(self.power())
+        if len(factors) == 1:
+            return factors[0]
+        return self.build(first, self.builder.multiply, factors)
+
+    def operand_follows(self) -> bool:
+        token = self.next
+        if token.kind == "name":
+            return token.text != "and"
+        return token.text in ("(", "{", "√") or (token.text == "|" and not self.in_bars)
+
+    def signed(self) -> Expr:
+        negative = False
+        while sign := self.take("+", "-"):
+            negative ^= sign.text == "-"
+        expr = self.power()
+        return -expr if negative else expr
+
+    def power(self) -> Expr:
+        self.descend()
+        expr, token = self.atom(), self.next
+        if token.kind == "raised":
+            self.index += 1
+            expr = self.build(token, self.builder.power, expr, self.number(token))
+        elif self.take("^"):
+            exponent = self.signed()
+            last = self.tokens[self.index - 1]
+            if last.kind == "number" and self.next.kind == "name" and last.end == self.next.start:
+                problem = "this is ambiguous: a^2b may be a^(2*b) or (a^2)*b. Add * or brackets."
+                raise self.error(self.next, problem)
+            expr = self.build(token, self.builder.power, expr, exponent)
+        self.depth -= 1
+        return expr
+
+    def descend(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise self.error(self.next, f"the formula is nested over {MAX_NESTING} deep.")
+
+    def atom(self) -> Expr:
+        token = self.next
+        if token.kind not in ("number", "fraction", "name") and token.text not in (*"({|√",):
+            raise self.unexpected()
+        self.index += 1
+        if token.kind == "number":
+            return self.number(token)
+        if token.kind == "fraction":
+            return sympy.Rational(*map(int, token.text.split("/")))
+        if token.kind == "name":
+            return self.name(token)
+        if token.text == "√":
+            return self.root(token)
+        (inside,) = self.enclosed(token)
+        return self.call(token, "abs", [inside]) if token.text == "|" else inside
+
+    def root(self, sign: Token) -> Expr:
+        self.descend()
+        inside = self.atom()
+        self.depth -= 1
+        if self.tokens[self.index - 1].kind != "sign" and self.operand_follows():
+            problem = "this is ambiguous: √a b may be √(a*b) or √(a)*b. Add * or brackets."
+            raise self.error(self.next, problem)
+        return self.call(sign, "sqrt", [inside])
+
+    def enclosed(self, opener: Token, several: bool = False) -> list[Expr]:
+        outer, self.in_bars = self.in_bars, opener.text == "|"
+        items = [self.sum()]
+        while several and self.take(","):
+            items.append(self.sum())
+        self.in_bars = outer
+        if self.take(_CLOSERS.get(opener.text, "|")):
+            return items
+        if self.next.kind == "end":
+            raise self.error(opener, f"this {opener.text!r} is never closed.")
+        raise self.unexpected()
+
+    def number(self, token: Token) -> Expr:
+        value = Decimal(token.text) if len(token.text.lower().partition("e")[2]) < 9 else None
+        if value is None or len(token.text) > 400 or not -324 <= value.adjusted() <= 308:
+            raise self.error(token, "this number is too long, or outside the range of floats.")
+        return sympy.Rational(*value.as_integer_ratio())
+
+    def name(self, token: Token) -> Expr:
+        name = token.text
+        is_function = _key(name) in _FUNCTION_NAMES
+        is_factor = not is_function and (name in _CONSTANTS or name in self.meanings or name == "x")
+        if not is_factor and (opener := self.take("(")):
+            self.called.setdefault(name, token)
+            return self.call(token, name, self.enclosed(opener, several=True))
+        self.named.add(name)
+        if name in self.meanings:
+            return self.meanings[name]
+        if name.lower() in ("inf", "infinity", "oo", "nan"):
+            raise self.error(token, "a formula holds finite numbers. Give bounds as the support.")
+        if _key(name) in _ROWS and name.lower() not in ("gamma", "γ"):
+            raise self.error(token, f"{name} is a function: write {name}(...).")
+        return _CONSTANTS.get(name) or sympy.Symbol(name, real=True)
+
+    def call(self, token: Token, name: str, arguments: Sequence[Expr]) -> Expr:
+        return self.build(token, apply_function, self.builder, name, arguments)
+
+
+def _symbols(names: Collection[str]) -> dict[str, Expr]:
+    return {name: sympy.Symbol(name, real=True) for name in names}
+
+
+def read(text: str, names: Collection[str] = ()) -> tuple[Expr, tuple[Expr, ...], set[str]]:
+    """The expression, the conditions under which the text is defined, and the names in it.
+
+    ``names`` are known to be symbols, even ``e`` or ``pi``; before a bracket they multiply it.
+    """
+    parser = _Parser(text, Builder(), _symbols(names))
+    expr = parser.formula()
+    for name in parser.called.keys() & set(names) - parser.named:
+        problem = f"{name} has a value but is used as a function. To multiply, write {name}*(...)."
+        raise parser.error(parser.called[name], problem)
+    used = {name for name in parser.named if name in names or name not in _CONSTANTS}
+    return expr, tuple(parser.builder.conditions), used
+
+
+def parse(text: str, names: Collection[str] = ()) -> Expr:
+    """The sympy expression that ``text`` means; its symbols are real and its numbers exact."""
+    return read(text, names)[0]
+
+
+def parse_condition(text: str, names: Collection[str] = ()) -> Expr:
+    """The conjunction that text such as "s > 0, 0 < p < 1 and a >= 1" means."""
+    return _Parser(text, Builder(), _symbols(names)).condition()

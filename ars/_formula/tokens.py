@@ -1,0 +1,80 @@
+"""Formula text to tokens, and errors that point at a place in the text."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from ars._errors import FormulaError
+
+MAX_LENGTH = 20_000
+
+_SIGNS = {
+    **dict.fromkeys("−–‐‑", "-"),
+    **dict.fromkeys("·⋅×∗∙•", "*"),
+    **dict.fromkeys("÷∕⁄", "/"),
+    "**": "^",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "&&": "&",
+}
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWERED = str.maketrans(_RAISED + "⁻⁺−", "0123456789-+-")
+_MODULE = r"(?:(?:numpy|np|math|scipy|sympy|sp|sc|special|jnp|torch)\.)*"
+_LETTER = rf"[^\W\d{_RAISED}π¼-¾⅐-⅞]"
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
+    rf"|(?P<raised>[⁻⁺]?[{_RAISED}]+)"
+    rf"|{_MODULE}(?P<name>π|{_LETTER}(?:{_LETTER}|[0-9])*)"
+    r"|(?P<fraction>[¼-¾⅐-⅞])"
+    rf"|(?P<sign>\*\*|[<>!=]=|&&|[-+*/^(){{}}|,<>=&√{''.join(s for s in _SIGNS if len(s) == 1)}])"
+    r"|(?P<space>\s+)"
+)
+_HINTS = {
+    ".": "Attributes are not part of formulas",
+    "[": "Group with round brackets; to run over data, use sum(...)",
+    "!": "Write factorial(n)",
+    "\\": "Write plain text, not LaTeX",
+}
+
+
+class Token(NamedTuple):
+    kind: str  # number, raised, name, fraction, sign or end
+    text: str
+    start: int
+    end: int
+
+
+def error_at(text: str, position: int, problem: str) -> FormulaError:
+    """An error that shows the text around ``position`` with a caret under it."""
+    start = max(0, position - 50)
+    shown = "".join(c if c.isprintable() else " " for c in text[start : position + 30])
+    caret = " " * (position - start) + "^"
+    return FormulaError(f"{problem}\n    {shown}\n    {caret}", position=position)
+
+
+def tokenize(text: str) -> list[Token]:
+    """The tokens of ``text``, the last of them of the kind "end"."""
+    if len(text) > MAX_LENGTH:
+        raise FormulaError(
+            f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
+            "Put repeated terms in sum(...) and pass their numbers as data.",
+            position=MAX_LENGTH,
+        )
+    tokens, position = [], 0
+    while position < len(text):
+        match = _TOKEN.match(text, position)
+        if match is None:
+            character = text[position]
+            hint = _HINTS.get(character, "Formulas have numbers, names, + - * / ^ and brackets")
+            raise error_at(text, position, f"unexpected character {character!r}. {hint}.")
+        kind = str(match.lastgroup)
+        word = match.group(kind)
+        if kind == "fraction":
+            word = unicodedata.normalize("NFKC", word).replace("⁄", "/")
+        elif kind in ("number", "raised"):
+            word = word.translate(_LOWERED).replace("_", "")
+        if kind != "space":
+            tokens.append(Token(kind, _SIGNS.get(word, word), position, match.end()))
+        position = match.end()
+    return [*tokens, Token("end", "", position, position)]
