@@ -130,3 +130,41 @@ class LowAcceptanceError(ArsError):
     """
 
     rate: float | None = None
+
+
+OTHER_METHODS = (
+    "Narrow the support, or use RejectionSampler, InversionSampler or MetropolisSampler "
+    "(--method on the command line)."
+)
+
+
+def distinct(*numbers: float) -> list[str]:
+    """Write numbers with as few digits, from 4 up, as tell them apart."""
+    for digits in range(4, 18):
+        texts = [f"{number:.{digits}g}" for number in numbers]
+        if len(set(texts)) == len(set(numbers)):
+            break
+    return texts
+
+
+def not_log_concave(
+    points: tuple[float, float, float], gap: float, remedy: str = OTHER_METHODS
+) -> NotLogConcaveError:
+    """The error for three increasing points whose middle lies ``gap`` below the chord."""
+    left, middle, right = distinct(*points)
+    depth = "the density is zero" if gap == float("inf") else f"it lies {gap:.3g} below the chord"
+    return NotLogConcaveError(
+        f"the log-density bends upward between x = {left} and {right}: at {middle} {depth}, "
+        f"so the target is not log-concave. {remedy}",
+        points=points,
+        gap=gap,
+    )
+
+
+def at_element(error: ArsError, index: tuple[int, ...], values: dict[str, Any]) -> ArsError:
+    """Put in front of an error which of an array of targets it is about."""
+    place = index[0] if len(index) == 1 else index
+    listed = ", ".join(f"{name} = {value}" for name, value in values.items())
+    error.args = (f"at index {place}{f' ({listed})' if listed else ''}: {error}",)
+    error.__dict__.update(index=index, params=values)
+    return error

@@ -1,0 +1,109 @@
+"""The few operations that numba has no spelling for: raw pointers and calls into Python.
+
+They are written as LLVM, and typed as ``Any`` because only compiled code can call them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
+_DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
+
+
+def view_as(dtype: np.dtype[Any]) -> Any:
+    """Make the compiled function that reads the start of an array as one record of ``dtype``.
+
+    Numba takes microseconds to recognise a structured array as an argument, and nanoseconds
+    for a plain one.
+    """
+    record = numba.from_dtype(dtype)
+
+    def view(_: Any, buffer: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            array = context.make_array(buffer)(context, builder, arguments[0])
+            return builder.bitcast(array.data, context.get_value_type(record))
+
+        return record(buffer), emit
+
+    return _intrinsic(view)
+
+
+@_intrinsic
+def call_compiled(_: Any, *ignored: Any) -> Any:
+    """``(address, x, parameters, data, rows) -> (height, slope)``; pointers are integers."""
+    pair = types.UniTuple(types.float64, 2)
+    packed = types.StarArgTuple.from_types(ignored)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, x, parameters, data, rows = cgutils.unpack_tuple(builder, arguments[0])
+        pointer = _DOUBLE.as_pointer()
+        kind = ir.FunctionType(_DOUBLE, [_DOUBLE, pointer, pointer, _WORD, pointer])
+        slope = cgutils.alloca_once_value(builder, _DOUBLE(0.0))
+        pointers = [builder.inttoptr(value, pointer) for value in (parameters, data)]
+        function = builder.inttoptr(address, kind.as_pointer())
+        height = builder.call(function, [x, *pointers, rows, slope])
+        return context.make_tuple(builder, pair, [height, builder.load(slope)])
+
+    return pair(packed), emit
+
+
+@_intrinsic
+def call_python(_: Any, address: Any, x: Any) -> Any:
+    """``float(function(x))`` for the object at ``address``; NaN with its exception pending."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        value = cgutils.alloca_once_value(builder, _DOUBLE(float("nan")))
+        gil = python.gil_ensure()
+        argument = python.float_from_double(arguments[1])
+        function = builder.inttoptr(arguments[0], python.pyobj)
+        result = python.call_function_objargs(function, [argument])
+        python.decref(argument)
+        with builder.if_then(cgutils.is_not_null(builder, result)):
+            number = python.float_as_double(result)
+            python.decref(result)
+            with builder.if_then(cgutils.is_null(builder, python.err_occurred())):
+                builder.store(number, value)
+        python.gil_release(gil)
+        return builder.load(value)
+
+    return types.float64(types.int64, types.float64), emit
+
+
+@_intrinsic
+def interrupted(_: Any) -> Any:
+    """Run Python's signal handlers; true if one raised, with its exception pending."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        kind = ir.FunctionType(ir.IntType(32), [])
+        check = cgutils.get_or_insert_function(builder.module, kind, "PyErr_CheckSignals")
+        gil = python.gil_ensure()
+        status = builder.call(check, [])
+        python.gil_release(gil)
+        return builder.icmp_signed("<", status, status.type(0))
+
+    return types.boolean(), emit
+
+
+@_intrinsic
+def raise_pending(_: Any) -> Any:
+    """Leave the entry function with the pending Python exception, if there is one."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        gil = python.gil_ensure()
+        pending = cgutils.is_not_null(builder, python.err_occurred())
+        python.gil_release(gil)
+        with builder.if_then(pending, likely=False):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return types.none(), emit
