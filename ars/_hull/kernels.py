@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ars._hull import table as bulk
 from ars._hull.geometry import segment_of, squeeze_at, upper_at
 from ars._hull.nodes import hint
@@ -54,15 +52,15 @@ def fill(
     """
     hull, table = as_hull(buffer), as_table(table_buffer)
     bind(hull.density, address, logpdf, dlogpdf, parameters, data)
-    seed_stream(hull.stream, key, np.int64(0))
+    seed_stream(hull.stream, key, 0)
     if fresh:
         hull.draws = hull.proposals = hull.density.evaluations = 0
         reset(hull, lower, upper, False)
         for start in starts:
             hint(hull, start)
-    done = np.int64(0)
+    done = 0
     while True:  # each round adds draws or stops
-        prepare(hull, np.int64(0))
+        prepare(hull, 0)
         if done == out.size or hull.status or (done and interrupted()):
             break
         run = min(out.size - done, max(_GROWTH * hull.draws, _TIGHT_AFTER), _MAX_RUN)

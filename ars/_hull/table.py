@@ -24,9 +24,9 @@ from ars._hull.geometry import (
     squeeze_at,
     total_mass,
     upper_at,
+    weigh,
 )
 from ars._hull.rejection import accepts
-from ars._hull.search import prepare
 from ars._hull.state import EVERYTHING, NOTHING, PIECE
 from ars._native.intrinsics import view_as
 from ars._native.jit import inner
@@ -169,6 +169,6 @@ def fill(hull: Any, table: Any, out: Any, start: int, stop: int) -> int:
         if hull.status or hull.changed == EVERYTHING:
             break
         if hull.changed != NOTHING:
-            prepare(hull, 0)
+            weigh(hull)
     hull.draws += np.int64(done) - start
     return int(np.int64(done))

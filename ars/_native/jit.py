@@ -48,8 +48,13 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **optio
 def inner(function: Function) -> Function:
     """Compile a function that only other compiled code calls; it has no Python wrapper."""
     _sources(function)
-    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-    return cast(Function, compiler(function))
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    # Numba would compile it again, with all that it calls, for each constant passed to it.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda types, keywords: resolve(
+        tuple(map(numba.types.unliteral, types)), keywords
+    )
+    return cast(Function, compiled)
 
 
 def entry(function: Function) -> Function:
