@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from ars._hull import table as bulk
-from ars._hull.geometry import segment_of, squeeze_at, upper_at
+from ars._hull.geometry import segment_of, squeeze_at, upper_at, weigh
 from ars._hull.nodes import hint
 from ars._hull.rejection import draw
 from ars._hull.search import prepare
-from ars._hull.state import as_hull, reset
+from ars._hull.state import NOTHING, as_hull, reset
 from ars._hull.table import MAX_SLOTS, as_table, build
 from ars._native.density import bind
 from ars._native.intrinsics import interrupted, raise_pending
@@ -34,10 +34,9 @@ def _slots_for(draws: int) -> int:
 def fill(
     buffer: Any,
     table_buffer: Any,
-    fresh: bool,
-    lower: float,
-    upper: float,
-    starts: Any,
+    first: int,
+    targets: int,
+    setups: Any,
     key: Any,
     address: int,
     logpdf: int,
@@ -46,76 +45,51 @@ def fill(
     data: Any,
     out: Any,
 ) -> int:
-    """Fill ``out`` from the hull in ``buffer``, first starting it if ``fresh``; return the status.
+    """Draw from each of ``targets`` targets in turn, and return how many succeeded.
 
-    ``table_buffer`` may be empty if there are fewer than ``TABLE_WORTH`` draws.
+    ``setups``, ``parameters`` and ``out`` are flat, with an equal share for each target. A setup
+    is the two bounds, then any starting points; with none, the hull in ``buffer`` carries on.
+    Targets are numbered from ``first``, and each number has its own random stream.
+    ``table_buffer`` may be empty if each gives fewer than ``TABLE_WORTH`` draws.
     """
     hull, table = as_hull(buffer), as_table(table_buffer)
     bind(hull.density, address, logpdf, dlogpdf, parameters, data)
-    seed_stream(hull.stream, key, 0)
-    if fresh:
-        hull.draws = hull.proposals = hull.density.evaluations = 0
-        reset(hull, lower, upper, False)
-        for start in starts:
-            hint(hull, start)
-    done = 0
-    while True:  # each round adds draws or stops
+    width, done = setups.size // targets, 0
+    for target in range(targets):
+        hull.density.parameters = parameters.ctypes.data + 8 * target * (parameters.size // targets)
+        seed_stream(hull.stream, key, first + target)
+        if width:
+            hull.draws = hull.proposals = hull.density.evaluations = 0
+            reset(hull, setups[target * width], setups[target * width + 1], False)
+            for index in range(target * width + 2, (target + 1) * width):
+                hint(hull, setups[index])
+        end = done + out.size // targets
         prepare(hull, 0)
-        if done == out.size or hull.status or (done and interrupted()):
-            break
-        run = min(out.size - done, max(_GROWTH * hull.draws, _TIGHT_AFTER), _MAX_RUN)
-        stop = done + run
-        if run >= TABLE_WORTH and build(hull, table, _slots_for(run)):
-            done = bulk.fill(hull, table, out, done, stop)
-            stop = min(stop, done + 1)
-        while done < stop and not hull.status:
-            out[done] = draw(hull)
-            done += 1
-        if done == out.size:
-            break
-    if hull.status or done < out.size:
-        raise_pending()
-    return int(hull.status)
-
-
-@entry
-def fill_each(
-    buffer: Any,
-    first: int,
-    lowers: Any,
-    uppers: Any,
-    starts: Any,
-    key: Any,
-    address: int,
-    logpdf: int,
-    dlogpdf: int,
-    parameters: Any,
-    data: Any,
-    out: Any,
-) -> int:
-    """Draw once from each of many targets, numbered from ``first``; return how many succeeded.
-
-    Each has a row of ``parameters`` and of ``starts``, and a stream of its own.
-    """
-    hull = as_hull(buffer)
-    hull.draws = hull.proposals = hull.density.evaluations = 0
-    for i in range(out.size):
-        bind(hull.density, address, logpdf, dlogpdf, parameters[i], data)
-        seed_stream(hull.stream, key, first + i)
-        reset(hull, lowers[i], uppers[i], False)
-        for j in range(starts.shape[1]):
-            hint(hull, starts[i, j])
-        out[i] = draw(hull)
-        if hull.status:
+        while done < end and not hull.status:
+            run = min(end - done, max(_GROWTH * hull.draws, _TIGHT_AFTER), _MAX_RUN)
+            stop = done + run
+            if run >= TABLE_WORTH and build(hull, table, _slots_for(run)):
+                done = bulk.fill(hull, table, out, done, stop)
+                stop = min(stop, done + 1)  # one ordinary draw, if it stopped short
+            while done < stop and not hull.status:
+                out[done] = draw(hull)
+                done += 1
+            if done < end and not hull.status:
+                if interrupted():
+                    break
+                prepare(hull, 0)
+        if hull.status or done < end:
             raise_pending()
-            return i
-    return int(out.size)
+            return target
+    return targets
 
 
 @entry
 def trace(buffer: Any, xs: Any, uppers: Any, lowers: Any) -> None:
     """The hull and the squeeze at each of ``xs``."""
     hull = as_hull(buffer)
+    if hull.changed != NOTHING:
+        weigh(hull)
     for i in range(xs.size):
         x, segment = xs[i], segment_of(hull, xs[i])
         inside = hull.lower <= x <= hull.upper and math.isfinite(x)

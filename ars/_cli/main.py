@@ -1,0 +1,75 @@
+"""Choosing the command, and ending every run with a message, not a traceback."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import ars
+from ars._cli import bound, check, compare, sample
+from ars._errors import ArsError
+
+_COMMANDS = {"sample": sample, "check": check, "bound": bound, "compare": compare}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ars", description="Exact sampling from a formula.")
+    parser.add_argument("--version", action="version", version=f"ars {ars.__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        summary = (module.__doc__ or "").strip()
+        command = subparsers.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False
+        )
+        module.add_arguments(command)
+    return parser
+
+
+def _is_value(argument: str) -> bool:
+    """Whether a leading minus is a sign. The options are ``--words``, ``-h``, and ``-n``."""
+    is_size = argument.startswith("-n") and argument[2:].lstrip("=").replace("_", "").isdigit()
+    is_option = argument in ("-h", "-n") or argument.startswith("--") or is_size
+    return argument.startswith("-") and not is_option
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    words = sys.argv[1:] if argv is None else argv
+    # A space in front hides the sign from argparse; it is taken off again below.
+    arguments = _parser().parse_args([f" {word}" if _is_value(word) else word for word in words])
+    for name, value in vars(arguments).items():
+        setattr(arguments, name, _unpadded(value))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
+            status: int = _COMMANDS[arguments.command].run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes standard output again as it exits, which would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return 130
+    except ArsError as error:
+        _say(f"{type(error).__name__}: {error}")
+        return 1
+    except MemoryError:
+        _say("not enough memory. Ask for fewer draws.")
+        return 1
+    except (OSError, ImportError) as error:
+        _say(str(error))
+        return 1
+    return status
+
+
+def _unpadded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_unpadded(item) for item in value]
+    return value[1:] if isinstance(value, str) and value.startswith(" -") else value
+
+
+def _say(message: str) -> None:
+    print(f"ars: {message}", file=sys.stderr)

@@ -1,0 +1,101 @@
+"""A hull as users see it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ars._errors import ArsError
+from ars._hull.kernels import trace
+from ars._hull.state import fields
+
+
+class Hull:
+    """A sampler's envelope and squeeze on the log scale, as they stood when asked for.
+
+    Attributes
+    ----------
+    nodes : ndarray
+        The points where the hull touches the log-density, in increasing order.
+    log_mass_bounds : tuple of float
+        The logs of the areas under the squeeze and the hull. The log of the target's
+        normalising constant lies between them.
+
+    Examples
+    --------
+    >>> import ars
+    >>> sampler = ars.AdaptiveSampler("-x**2/2", rng=1)
+    >>> draws = sampler.sample(100_000)
+    >>> [round(bound, 2) for bound in sampler.hull.log_mass_bounds]  # log(sqrt(2 pi))
+    [0.92, 0.92]
+    """
+
+    def __init__(self, buffer: NDArray[np.float64]) -> None:
+        self._buffer = buffer.copy()
+        hull = fields(self._buffer)
+        count = hull["count"]
+        self.nodes: NDArray[np.float64] = hull["nodes"]["x"][:count].copy()
+        squeeze = self.lower(self.nodes)
+        high = hull["reference"] + np.log(hull["cumulative"][2 * count - 1])
+        self.log_mass_bounds = (_log_mass_under_chords(self.nodes, squeeze), float(high))
+
+    def upper(self, x: ArrayLike) -> Any:
+        """The hull, which is never below the log-density.
+
+        Parameters
+        ----------
+        x : float or array_like
+
+        Returns
+        -------
+        float or ndarray
+            ``-inf`` outside the support.
+
+        Examples
+        --------
+        >>> import ars
+        >>> round(ars.AdaptiveSampler("-x**2/2", start=[-1, 1]).hull.upper(0), 6)
+        0.5
+        """
+        return self._trace(x)[0]
+
+    def lower(self, x: ArrayLike) -> Any:
+        """The squeeze, which is never above the log-density.
+
+        Parameters
+        ----------
+        x : float or array_like
+
+        Returns
+        -------
+        float or ndarray
+            ``-inf`` beyond the outermost nodes.
+
+        Examples
+        --------
+        >>> import ars
+        >>> round(ars.AdaptiveSampler("-x**2/2", start=[-1, 1]).hull.lower(0), 6)
+        -0.5
+        """
+        return self._trace(x)[1]
+
+    def _trace(self, x: ArrayLike) -> tuple[Any, Any]:
+        points = np.array(x, np.float64, order="C")
+        if np.isnan(points).any():
+            raise ArsError("x holds NaN; the hull has a value only at numbers.")
+        uppers, lowers = np.empty(points.shape), np.empty(points.shape)
+        trace(self._buffer, points.reshape(-1), uppers.reshape(-1), lowers.reshape(-1))
+        return (uppers, lowers) if points.ndim else (float(uppers), float(lowers))
+
+    def __repr__(self) -> str:
+        low, high = self.log_mass_bounds
+        return f"<Hull: {self.nodes.size} nodes, log mass between {low:.8g} and {high:.8g}>"
+
+
+def _log_mass_under_chords(xs: NDArray[np.float64], heights: NDArray[np.float64]) -> float:
+    if xs.size < 2:
+        return -np.inf
+    falls = np.maximum(np.abs(np.diff(heights)), 1e-300)
+    peaks = np.maximum(heights[:-1], heights[1:])
+    log_spans = np.log(np.diff(xs)) + np.log(-np.expm1(-falls) / falls)
+    return float(np.logaddexp.reduce(peaks + log_spans))

@@ -1,0 +1,129 @@
+"""Adaptive rejection sampling from an array of targets: one fresh hull an element."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ars._errors import ArsError, at_element
+from ars._hull.driver import run
+from ars._hull.state import HULL_WORDS, fields
+from ars._native.stream import draw_key
+from ars._samplers.adaptive import as_points, screen
+from ars._samplers.base import Floats, as_shape
+from ars._target.target import Target
+
+_BLOCK = 4096  # targets a call of the kernel: a few milliseconds, if they have no data
+
+
+def as_workers(workers: Any) -> int:
+    """A number of threads; -1 stands for one a core."""
+    if not isinstance(workers, int | np.integer) or (workers < 1 and workers != -1):
+        raise ArsError(f"workers must be a whole number >= 1, or -1 for all cores, not {workers!r}.")
+    return int(workers) if workers > 0 else os.cpu_count() or 1
+
+
+def sample_many(
+    target: Target, size: Any, start: Any, rng: np.random.Generator, workers: int
+) -> Floats:
+    """Draws of shape ``size``, to which the targets are broadcast."""
+    starts = _starts(start, target._shape)
+    shape = _broadcast(target._shape, *(points.shape for points in starts))
+    full = as_shape(shape if size is None else size)
+    if _broadcast(shape, full) != full:
+        raise ArsError(
+            f"size {full} does not hold the targets' shape {shape}. Leave size out for one draw "
+            f"from each, or end it with that shape, as in {(1000, *shape)}.",
+            size=size,
+        )
+    count = math.prod(shape)
+    if not math.prod(full):
+        return np.empty(full)
+    screen(target)
+    setups = np.stack([np.broadcast_to(a, shape) for a in (*target.support, *starts)], axis=-1)
+    out = np.empty((count, math.prod(full) // count))
+    _draw_each(target, shape, setups.reshape(count, -1), draw_key(rng), out, workers)
+    return _arrange(out, shape, full)
+
+
+def _broadcast(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise ArsError(
+            f"the shapes {' and '.join(map(str, shapes))} of the targets and of start or size do "
+            "not broadcast. Give them the same last axes."
+        ) from None
+
+
+def _starts(start: Any, shape: tuple[int, ...]) -> list[Floats]:
+    """An array a starting point. A list as long as the targets has one point for each."""
+    if start is None:
+        return []
+    if isinstance(start, tuple) or (isinstance(start, list) and len(start) not in shape[-2:]):
+        return [as_points(points) for points in start]
+    return [as_points(start)]
+
+
+def _draw_each(
+    target: Target, shape: tuple[int, ...], setups: Floats, key: Any, out: Floats, workers: int
+) -> None:
+    """Fill each row of ``out`` from its own target."""
+    count, compiled = len(out), target._formula is not None
+    if compiled:
+        shared, rows = target._native((0,) * len(target._shape)), target._parameter_rows(shape)
+        cost = 1 + shared.data.shape[1] // 50 + out.shape[1] // 20
+        block = max(1, min(_BLOCK // cost, -(-count // workers)))
+    else:  # a function holds the GIL, and is bound to its keywords one element at a time
+        block = workers = 1
+
+    def own_index(number: int) -> tuple[int, ...]:
+        place = np.unravel_index(number, shape)[len(shape) - len(target._shape) :]
+        return tuple(int(i) % length for i, length in zip(place, target._shape, strict=True))
+
+    def draw_block(first: int) -> None:
+        part, buffer = slice(first, first + block), np.empty(HULL_WORDS)
+        if compiled:
+            native = shared._replace(parameters=rows[part].flatten())
+        else:
+            native = target._native(own_index(first))
+        try:
+            run(buffer, native, setups[part].ravel(), key, out[part].ravel(), first, len(out[part]))
+        except ArsError as error:
+            if not fields(buffer)["status"]:
+                raise  # the function's own
+            number = getattr(error, "index", first)
+            index = tuple(map(int, np.unravel_index(number, shape)))
+            values = {
+                name: np.broadcast_to(value, shape)[index].item()
+                for name, value in target._params.items()
+                if isinstance(value, float | np.ndarray)
+            }
+            raise at_element(error, index, values) from None
+
+    in_threads(draw_block, range(0, count, block), workers)
+
+
+def in_threads(task: Callable[[int], None], numbers: Iterable[int], workers: int) -> None:
+    """Run a task for each number. The first error, in their order, or Ctrl-C drops the rest."""
+    if workers == 1:
+        for number in numbers:
+            task(number)
+        return
+    pool = ThreadPoolExecutor(min(workers, 4 * (os.cpu_count() or 1)))
+    try:
+        for _ in pool.map(task, numbers):
+            pass
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _arrange(out: Floats, shape: tuple[int, ...], full: tuple[int, ...]) -> Floats:
+    """Put each target's row of draws along the axes of ``full`` that it is broadcast over."""
+    padded = (1,) * (len(full) - len(shape)) + shape
+    order = sorted(range(len(full)), key=lambda axis: padded[axis] == 1)
+    stacked = out.reshape([full[axis] for axis in order])
+    return np.ascontiguousarray(stacked.transpose(np.argsort(order)))
