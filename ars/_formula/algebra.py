@@ -77,15 +77,18 @@ class Builder:
     """Makes the nodes of one formula, and collects the conditions that they need."""
 
     def __init__(self) -> None:
-        self.conditions: dict[Expr, None] = {}
+        # Each condition, with the exponents that would lift it by all being whole numbers.
+        self.conditions: dict[Expr, tuple[Expr, ...]] = {}
 
-    def require(self, condition: Expr) -> None:
+    def require(self, condition: Expr, unless_whole: tuple[Expr, ...] = ()) -> None:
         """Note ``lhs > 0``, ``lhs >= 0`` or ``lhs != 0``, unless it plainly holds."""
         side = condition.lhs
         if is_positive(side, strictly=not isinstance(condition, sympy.Ge)):
             return
         if not side.is_number:
-            self.conditions[condition] = None
+            before = self.conditions.get(condition)
+            is_firm = before == () or not unless_whole
+            self.conditions[condition] = () if is_firm else (*(before or ()), *unless_whole)
         elif not condition.func(side.evalf(20), 0):
             if isinstance(condition, sympy.Ne):
                 raise FormulaError("this divides by zero.")
@@ -105,7 +108,8 @@ class Builder:
         if exponent.is_number and abs(exponent.evalf(20)) > MAX_POWER:
             raise FormulaError(f"this power is beyond the limit of {MAX_POWER:,}.")
         if not exponent.is_Integer:
-            self.require(above(base) if exponent.is_negative else at_least(base))
+            condition = above(base) if exponent.is_negative else at_least(base)
+            self.require(condition, () if exponent.is_number else (exponent,))
         elif exponent < 0:
             self.require(sympy.Ne(base, 0, evaluate=False))
         return self._power(base, exponent)

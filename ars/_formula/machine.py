@@ -2,6 +2,9 @@
 
 A function written with ``Value`` reads like numpy code. Calling it computes nothing: it appends
 straight-line code, which works lane by lane when the values are vectors.
+
+An operation is appended by the builder of its widest operand. A loop over vectors has a builder of
+its own, so work on single floats, which is the same at every turn, lands before the loop.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +22,7 @@ Operand: TypeAlias = "Value | float"
 def _operator(instruction: str, reflected: bool = False) -> Callable[["Value", Operand], "Value"]:
     def operate(self: "Value", other: Operand) -> "Value":
         left, right = aligned(other, self) if reflected else aligned(self, other)
-        return self.new(getattr(self.builder, instruction)(left.ir, right.ir))
+        return left.new(getattr(left.builder, instruction)(left.ir, right.ir))
 
     return operate
 
@@ -27,7 +30,7 @@ def _operator(instruction: str, reflected: bool = False) -> Callable[["Value", O
 def _comparison(sign: str) -> Callable[["Value", Operand], "Value"]:
     def compare(self: "Value", other: Operand) -> "Value":
         left, right = aligned(self, other)
-        return self.new(self.builder.fcmp_ordered(sign, left.ir, right.ir))
+        return left.new(left.builder.fcmp_ordered(sign, left.ir, right.ir))
 
     return compare
 
@@ -93,24 +96,28 @@ def aligned(*operands: Operand) -> list[Value]:
     """The operands as values with one number of lanes; at least one must be a value already."""
     widest = max((v for v in operands if isinstance(v, Value)), key=lambda value: value.lanes)
     return [
-        v.spread(widest.lanes) if isinstance(v, Value) else widest.constant(v) for v in operands
+        widest.new(value.spread(widest.lanes).ir)
+        if isinstance(value, Value)
+        else widest.constant(value)
+        for value in operands
     ]
 
 
 def where(condition: Value, then: Operand, otherwise: Operand) -> Value:
     """A choice with no branch: both sides are computed."""
-    return condition.new(
-        condition.builder.select(*(value.ir for value in aligned(condition, then, otherwise)))
-    )
+    condition, first, second = aligned(condition, then, otherwise)
+    return first.new(first.builder.select(condition.ir, first.ir, second.ir))
 
 
 def call(name: str, *operands: Operand) -> Value:
     """Call the function of this name, whose arguments and result have one type."""
     values = aligned(*operands)
     builder, kind = values[0].builder, values[0].ir.type
-    function = builder.module.globals.get(name) or ir.Function(
-        builder.module, ir.FunctionType(kind, [kind] * len(values)), name
-    )
+    function = builder.module.globals.get(name)
+    if function is None:
+        function = ir.Function(builder.module, ir.FunctionType(kind, [kind] * len(values)), name)
+        function.attributes.add("readnone")  # so that a call whose result is unused is dropped
+        function.attributes.add("nounwind")
     return Value(builder, builder.call(function, [value.ir for value in values]))
 
 

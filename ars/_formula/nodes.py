@@ -15,7 +15,9 @@ _LARGEST_MULTIPLIED_OUT = 200
 
 def _is_costly(argument: Expr) -> bool:
     """Whether sympy would work long on a gamma function of this argument."""
-    return bool(argument.is_Rational and (argument.q > 2 or abs(argument) > _LARGEST_MULTIPLIED_OUT))
+    return bool(
+        argument.is_Rational and (argument.q > 2 or abs(argument) > _LARGEST_MULTIPLIED_OUT)
+    )
 
 
 class erfc(sympy.erfc):  # type: ignore[misc]

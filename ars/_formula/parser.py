@@ -285,29 +285,28 @@ class _Parser:
         return self.build(token, apply_function, self.builder, name, arguments)
 
 
-def _symbols(names: Collection[str]) -> dict[str, Expr]:
+def real_symbols(names: Collection[str]) -> dict[str, Expr]:
     return {name: sympy.Symbol(name, real=True) for name in names}
 
 
-def read(text: str, names: Collection[str] = ()) -> tuple[Expr, tuple[Expr, ...], set[str]]:
-    """The expression, the conditions under which the text is defined, and the names in it.
+def read(text: str, builder: Builder, meanings: Mapping[str, Expr]) -> tuple[Expr, set[str]]:
+    """The expression and the names in the text; ``builder`` collects the conditions.
 
-    ``names`` are known to be symbols, even ``e`` or ``pi``; before a bracket they multiply it.
+    A name in ``meanings`` stands for what it maps to, even ``e`` or ``pi``.
     """
-    parser = _Parser(text, Builder(), _symbols(names))
+    parser = _Parser(text, builder, meanings)
     expr = parser.formula()
-    for name in parser.called.keys() & set(names) - parser.named:
-        problem = f"{name} has a value but is used as a function. To multiply, write {name}*(...)."
-        raise parser.error(parser.called[name], problem)
-    used = {name for name in parser.named if name in names or name not in _CONSTANTS}
-    return expr, tuple(parser.builder.conditions), used
+    return expr, {name for name in parser.named if name in meanings or name not in _CONSTANTS}
 
 
 def parse(text: str, names: Collection[str] = ()) -> Expr:
-    """The sympy expression that ``text`` means; its symbols are real and its numbers exact."""
-    return read(text, names)[0]
+    """The sympy expression that ``text`` means; its symbols are real and its numbers exact.
+
+    ``names`` are known to be symbols, even ``e`` or ``pi``; before a bracket they multiply it.
+    """
+    return read(text, Builder(), real_symbols(names))[0]
 
 
 def parse_condition(text: str, names: Collection[str] = ()) -> Expr:
     """The conjunction that text such as "s > 0, 0 < p < 1 and a >= 1" means."""
-    return _Parser(text, Builder(), _symbols(names)).condition()
+    return _Parser(text, Builder(), real_symbols(names)).condition()

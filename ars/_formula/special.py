@@ -28,6 +28,11 @@ def sqrt(u: Value) -> Value:
     return intrinsic("sqrt", u)
 
 
+def unless_overflown(u: Value) -> Value:
+    """NaN for +inf. The log or root of what overflowed is unknown, and may well be small."""
+    return where(u < math.inf, u, math.nan)
+
+
 def sign(u: Value) -> Value:
     return where(u > 0, 1, where(u < 0, -1, u))
 
@@ -88,13 +93,6 @@ def inline_log(u: Value) -> Value:
     return where((u > 0) & (u < math.inf), result, edge)
 
 
-def inline_log1p(u: Value) -> Value:
-    """log(1 + u) with no call, to 2 ulp."""
-    rounded = 1 + u
-    lost = where((rounded > 0) & (rounded < 1e16), (u - (rounded - 1)) / rounded, 0)
-    return inline_log(rounded) + lost
-
-
 def _log1p_of_fraction(u: Value) -> Value:
     """log(1 + u) for u in [0, 1]."""
     is_high = u > math.sqrt(2) - 1
@@ -114,8 +112,11 @@ def expm1(u: Value) -> Value:
     return call("expm1", u) if u.lanes == 1 else inline_expm1(u)
 
 
-def log1p(u: Value) -> Value:
-    return call("log1p", u) if u.lanes == 1 else inline_log1p(u)
+def log1p(u: Value, log: Callable[[Value], Value] = log) -> Value:
+    """log(1 + u), as the log of the rounded sum and a correction for the rounding."""
+    rounded = 1 + u
+    lost = where((rounded > 0) & (rounded < 1e16), (u - (rounded - 1)) / rounded, 0)
+    return log(rounded) + lost
 
 
 def softplus(u: Value) -> tuple[Value, Value]:
@@ -131,6 +132,13 @@ def log1mexp(u: Value) -> tuple[Value, Value]:
     """log(1 - exp(u)) and its derivative, for u <= 0 (Mächler 2012)."""
     power, rest = exp(u), 0 - expm1(u)
     return where(u > -_LOG_2, log(rest), log1p(-power)), -power / rest
+
+
+def log_cloglog(u: Value) -> tuple[Value, Value]:
+    """log(1 - exp(-exp(u))) and its derivative."""
+    rate = exp(where(u > 7, 7, u))
+    value, slope = log1mexp(-rate)
+    return where(u < -40, u, value), where(u < -40, 1, -rate * slope)
 
 
 def log_cosh(u: Value) -> tuple[Value, Value]:
@@ -217,3 +225,24 @@ def log_rising(u: Value, step: Value) -> tuple[Value, Value, Value]:
     large_slope = log_ratio + (_digamma_remainder(u) - _digamma_remainder(end))
     value = where(is_large, large, log_gamma(end) - log_gamma(u))
     return value, where(is_large, large_slope, end_slope - digamma(u)), end_slope
+
+
+def _clamped_exp(u: Value) -> tuple[Value, Value]:
+    """exp(c) for the c nearest to u that keeps it and its inverse in range, and u - c."""
+    clamped = where(u > 600, 600, where(u < -600, -600, u))
+    return exp(clamped), u - clamped
+
+
+def log_rising_of_exp(u: Value, step: Value) -> tuple[Value, Value, Value]:
+    """``log_rising`` from exp(u), which is linear in u where exp(u) is out of range."""
+    start, excess = _clamped_exp(u)
+    value, slope, step_slope = log_rising(start, step)
+    slope = slope * start
+    return value + slope * excess, slope, step_slope + where(excess > 0, excess, 0)
+
+
+def log_gamma_of_exp(u: Value) -> tuple[Value, Value]:
+    """lgamma(exp(u)) and its derivative."""
+    start = exp(u)
+    is_tiny = u < -600
+    return where(is_tiny, -u, log_gamma(start)), where(is_tiny, -1, start * digamma(start))

@@ -1,0 +1,258 @@
+"""Where a formula's conditions hold, as a function of its parameters and data.
+
+The places at which a condition can change its truth are found once, in closed form, by undoing
+one operation after another. For given values, one test between each two of them finds the
+*gaps*: the open intervals on which it fails. A condition with no such closed form, sin(x) > 0 for
+one, has no gaps here; the compiled formula gives NaN where it fails.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Add, Expr, Mul, S
+
+from ars._formula.algebra import is_positive, is_supported
+from ars._formula.functions import row_of
+from ars._formula.nodes import DataSum
+from ars._formula.numeric import numeric
+
+Gap = tuple[Any, Any]  # floats, or arrays with one entry a target; empty unless left < right
+
+_INVERSES = {
+    sympy.exp: sympy.log,
+    sympy.log: sympy.exp,
+    sympy.sinh: sympy.asinh,
+    sympy.asinh: sympy.sinh,
+    sympy.tanh: sympy.atanh,
+    sympy.atanh: sympy.tanh,
+    sympy.cosh: sympy.acosh,
+    sympy.acosh: sympy.cosh,
+    sympy.atan: sympy.tan,
+    sympy.asin: sympy.sin,
+    sympy.acos: sympy.cos,
+    sympy.Abs: lambda level, evaluate: level,
+}
+_MOST_BREAKS = 24
+_HIGHEST_DEGREE = 12
+
+
+class _NoClosedForm(Exception):
+    pass
+
+
+def _coefficients(expr: Expr, x: Expr) -> list[Expr] | None:
+    """The coefficients, the constant first, if ``expr`` is a polynomial of low degree in x."""
+    if not expr.has(x) or expr == x:
+        return [S.Zero, S.One] if expr == x else [expr]
+    if expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= _HIGHEST_DEGREE:
+        arguments = [expr.base] * int(expr.exp)
+    elif expr.is_Add or expr.is_Mul:
+        arguments = list(expr.args)
+    else:
+        return None
+    total = [S.Zero if expr.is_Add else S.One]
+    for argument in arguments:
+        part = _coefficients(argument, x)
+        if part is None or (not expr.is_Add and len(total) + len(part) - 2 > _HIGHEST_DEGREE):
+            return None
+        if expr.is_Add:
+            total = [a + b for a, b in itertools.zip_longest(total, part, fillvalue=0)]
+        else:
+            products = [S.Zero] * (len(total) + len(part) - 1)
+            for (i, a), (j, b) in itertools.product(enumerate(total), enumerate(part)):
+                products[i + j] += a * b
+            total = products
+    return total
+
+
+def _polynomial_roots(coefficients: list[Expr]) -> list[Expr]:
+    if len(coefficients) > 2 and coefficients[0] == 0:
+        return [S.Zero, *_polynomial_roots(coefficients[1:])]
+    if len(coefficients) == 2:
+        return [-coefficients[0] / coefficients[1]]
+    if all(coefficient.is_number for coefficient in coefficients):
+        floats = np.array([numeric(coefficient)({}) for coefficient in coefficients[::-1]])
+        if not np.isfinite(floats).all() or abs(floats[0]) < 1e-100 * abs(floats).max():
+            raise _NoClosedForm
+        return [sympy.Rational(root.real) for root in np.roots(floats) if root.imag == 0]
+    if len(coefficients) != 3:
+        raise _NoClosedForm
+    c, b, a = coefficients
+    root = sympy.Pow(b**2 - 4 * a * c, S.Half, evaluate=False)
+    # Of the two forms of each root, one serves where the other cancels or is 0/0.
+    return [form for top in (root - b, -root - b) for form in (top / (2 * a), 2 * c / top)]
+
+
+def _breaks(expr: Expr, level: Expr, x: Expr) -> list[Expr]:
+    """All x at which ``expr`` meets ``level``, jumps, or stops being defined; and maybe others."""
+    if not expr.has(x) or not is_supported(level):
+        return []
+    if expr == x:
+        return [level]
+    if expr.is_Add or expr.is_Mul:
+        moving = [part for part in expr.args if part.has(x)]
+        fixed = expr.func(*(part for part in expr.args if not part.has(x)))
+        if len(moving) == 1:
+            return _breaks(moving[0], level - fixed if expr.is_Add else level / fixed, x)
+        if expr.is_Mul and level == 0:
+            return [place for factor in moving for place in _breaks(factor, level, x)]
+        return _breaks_of_sum(expr - level, x)
+    if expr.is_Pow:
+        return _breaks_of_power(expr.base, expr.exp, level, x)
+    if isinstance(expr, sympy.Min | sympy.Max):
+        return [place for argument in expr.args for place in _breaks(argument, level, x)]
+    row = row_of(expr.func)
+    assert row is not None
+    edges = [place for rule in row.domain(*expr.args) for place in _breaks(rule.lhs, S.Zero, x)]
+    if level == 0 and row.positive:
+        return edges
+    if level == 0 and isinstance(expr, sympy.erf | sympy.sign):
+        return _breaks(expr.args[0], level, x)
+    if expr.func not in _INVERSES:
+        raise _NoClosedForm
+    inner = _INVERSES[expr.func](level, evaluate=False)
+    levels = (inner, -inner) if isinstance(expr, sympy.Abs | sympy.cosh) else (inner,)
+    return edges + [place for level in levels for place in _breaks(expr.args[0], level, x)]
+
+
+def _breaks_of_power(base: Expr, exponent: Expr, level: Expr, x: Expr) -> list[Expr]:
+    if exponent.has(x):
+        if level == 0:
+            return _breaks(base, level, x)
+        if base.has(x):
+            raise _NoClosedForm
+        logs = [sympy.log(part, evaluate=False) for part in (level, base)]
+        return _breaks(exponent, logs[0] / logs[1], x)
+    levels = [S.Zero]
+    if level != 0:
+        # A Max stands for the absolute value because sympy leaves its powers alone.
+        root = sympy.Pow(sympy.Max(level, -level, evaluate=False), 1 / exponent, evaluate=False)
+        levels += [root, -root]
+    return [place for level in levels for place in _breaks(base, level, x)]
+
+
+def _breaks_of_sum(total: Expr, x: Expr) -> list[Expr]:
+    """The same at level zero, for an expression that has x in several places."""
+    if (coefficients := _coefficients(total, x)) is not None:
+        return _polynomial_roots(coefficients)
+    terms = [term.as_independent(x, as_Add=False) for term in Add.make_args(total)]
+    if len(terms) == 2 and all(isinstance(function, sympy.exp) for _, function in terms):
+        (a, first), (b, second) = terms
+        return _breaks(first.args[0] - second.args[0], sympy.log(-b / a, evaluate=False), x)
+    if len(terms) <= 4 and total.is_rational_function(x):
+        top, bottom = total.as_numer_denom()
+        if bottom.has(x) and (coefficients := _coefficients(top, x)) is not None:
+            roots = _polynomial_roots(coefficients) if len(coefficients) > 1 else []
+            return roots + _breaks(bottom, S.Zero, x)
+    raise _NoClosedForm
+
+
+def _deciding_part(side: Expr) -> Expr:
+    """What is left of ``side`` without the factors that cannot make it negative."""
+    factors = []
+    for factor in Mul.make_args(side):
+        if isinstance(factor, sympy.Max) and len(factor.args) == 2 and S.Zero in factor.args:
+            factor = Add(*factor.args)  # max(0, u) is positive just where u is
+        if not is_positive(factor, False):
+            factors.append(factor.base if factor.is_Pow and factor.exp.is_odd else factor)
+    return Mul(*factors)
+
+
+class Condition:
+    """One condition on the variable, ready to give its gaps."""
+
+    def __init__(self, relation: Expr, x: Expr, columns: tuple[Expr, ...]) -> None:
+        self.relation, self._x = relation, x.name
+        self._columns = {column.name for column in columns if relation.has(column)}
+        self._line: tuple[Any, ...] | None = None
+        self._breaks: list[Any] | None = None
+        self._fixed: list[Gap] | None = None
+        side = _deciding_part(relation.lhs)
+        if isinstance(relation, sympy.Ne) or side.has(DataSum):
+            self._fixed, self.is_solved = [], False
+            return
+        line = _coefficients(side, x)
+        if line is not None and len(line) == 2 and line[1] != 0:
+            self._line = numeric(line[1]), numeric(-line[0] / line[1]), numeric(line[0])
+        elif not self._columns:
+            self._solve(side, x)
+        self.is_solved = self._line is not None or self._breaks is not None
+        if side.free_symbols <= {x} or not self.is_solved:
+            self._fixed = [(float(a), float(b)) for a, b in self.gaps({}) if a < b]
+
+    def _solve(self, side: Expr, x: Expr) -> None:
+        try:
+            places = dict.fromkeys(_breaks(side, S.Zero, x))
+        except _NoClosedForm:
+            return
+        if len(places) <= _MOST_BREAKS:
+            self._breaks = [numeric(place) for place in places if is_supported(place)]
+            self._side = numeric(side)
+
+    def gaps(self, values: Mapping[str, Any]) -> list[Gap]:
+        """The open intervals on which the condition fails; none if a name it needs is missing."""
+        if self._fixed is not None:
+            return self._fixed
+        try:
+            if self._line is not None:
+                return self._gaps_of_line(values)
+            return [] if self._breaks is None else self._gaps_between_breaks(values)
+        except KeyError:
+            return []
+
+    def _gaps_of_line(self, values: Mapping[str, Any]) -> list[Gap]:
+        assert self._line is not None
+        slope_at, root_at, height_at = self._line
+        if self._columns:  # The rows get an axis of their own, the last.
+            values = {
+                name: value if name in self._columns else np.expand_dims(value, -1)
+                for name, value in values.items()
+            }
+        slope, root = slope_at(values), root_at(values)
+        if type(slope) is float and type(root) is float and slope:
+            return [(-math.inf, root) if slope > 0 else (root, math.inf)]
+        is_never = (slope == 0) & (height_at(values) < 0)
+        lower = np.where(slope > 0, root, np.where(is_never, math.inf, -math.inf))
+        upper = np.where(slope < 0, root, math.inf)
+        if self._columns:
+            lower, upper = lower.max(axis=-1), upper.min(axis=-1)
+        return [(-math.inf, lower), (upper, math.inf)]
+
+    def _gaps_between_breaks(self, values: Mapping[str, Any]) -> list[Gap]:
+        assert self._breaks is not None
+        with np.errstate(all="ignore"):
+            found = np.broadcast_arrays(-math.inf, math.inf, *(at(values) for at in self._breaks))
+            places = np.sort(np.where(np.isnan(found), math.inf, found), axis=0)
+            gaps = []
+            for left, right in itertools.pairwise(places):
+                inside = np.where(np.isinf(left), right - 1 - abs(right), left / 2 + right / 2)
+                inside = np.where(np.isinf(right), left + 1 + abs(left), inside)
+                inside = np.where(np.isinf(left) & np.isinf(right), 0.0, inside)
+                side = self._side({**values, self._x: inside})
+                # Two forms of one root differ by rounding, and the sign between them means nothing.
+                is_sliver = right - left <= 1e-14 * np.minimum(abs(left), abs(right))
+                fails = (side < 0) & ~is_sliver
+                gaps.append((np.where(fails, left, math.inf), np.where(fails, right, -math.inf)))
+        return gaps
+
+
+def trimmed(lower: Any, upper: Any, gaps: Iterable[Gap]) -> tuple[Any, Any]:
+    """The interval less the gaps that cover its ends; a gap in its middle stays."""
+    gaps = list(gaps)
+    if not any(isinstance(end, np.ndarray) for gap in ((lower, upper), *gaps) for end in gap):
+        for _ in gaps:
+            for left, right in gaps:
+                if left <= lower < right:
+                    lower = right
+                if left < upper <= right:
+                    upper = left
+        return lower + 0.0, upper + 0.0  # The sum turns -0.0 into 0.0.
+    for _ in gaps:
+        for left, right in gaps:
+            lower = np.where((left <= lower) & (lower < right), right, lower)
+            upper = np.where((left < upper) & (upper <= right), left, upper)
+    return tuple(end + 0.0 if np.ndim(end) else float(end) + 0.0 for end in (lower, upper))

@@ -1,0 +1,233 @@
+"""A formula with its names sorted into the variable, parameters and columns of data."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import sympy
+from sympy import Add, Expr, Mul
+
+from ars._errors import FormulaError
+from ars._formula.adopt import adopt, real_twins
+from ars._formula.algebra import Builder, is_positive
+from ars._formula.compiler import CompiledDensity, compile_density
+from ars._formula.domain import Condition
+from ars._formula.functions import row_of
+from ars._formula.nodes import DataSum, above, at_least, exact, loggamma
+from ars._formula.numeric import numeric
+from ars._formula.parser import read, real_symbols
+from ars._formula.stable import Guard
+
+
+class Formula:
+    """An immutable log-density. Make one with ``formula_of``, which reuses equal ones.
+
+    Attributes
+    ----------
+    expr
+        The log-density.
+    variable, parameters, columns
+        Its symbols. The parameters, with a value or not, are in the order of their names.
+    conditions
+        Relations ``lhs > 0``, ``lhs >= 0`` or ``lhs != 0`` that the source needs to be defined.
+    originals
+        The symbols of a sympy source, by the real ones that stand for them here.
+    pdf
+        The density as written, if the source is one; else None.
+    """
+
+    def __init__(
+        self,
+        source: str | Expr,
+        valued: tuple[str, ...] = (),
+        columns: tuple[str, ...] = (),
+        var: str | None = None,
+        is_pdf: bool = False,
+        literals: tuple[tuple[str, float], ...] = (),
+    ) -> None:
+        self._arguments = source, valued, columns, var, is_pdf, literals
+        builder = Builder()
+        fixed = {name: exact(value) for name, value in literals}
+        self.originals: dict[Expr, Expr] = {}
+        if isinstance(source, str):
+            known = real_symbols([*valued, *columns, *([var] if var else [])])
+            expr, names = read(source, builder, known | fixed)
+            symbols = real_symbols(sorted(names))
+        else:
+            twins = real_twins(source)
+            self.originals = {twin: symbol for symbol, twin in twins.items()}
+            symbols = {twin.name: twin for twin in twins.values()}
+            meanings = {symbol: fixed.get(twin.name, twin) for symbol, twin in twins.items()}
+            expr = adopt(source, builder, meanings)
+        _check_names(symbols, valued, columns, var)
+        self.variable = _variable(symbols, {*valued, *columns}, var)
+        self.columns = tuple(symbols[name] for name in symbols if name in columns)
+        others = (symbols[name] for name in sorted(symbols) if name not in (*columns, *fixed))
+        self.parameters = tuple(symbol for symbol in others if symbol != self.variable)
+        self.names: tuple[str, ...] = tuple(symbol.name for symbol in self.parameters)
+        self.has_sum = bool(expr.has(DataSum))
+        _check_columns(expr, self.columns, columns)
+
+        self.pdf = expr if is_pdf else None
+        # The conditions that hold only as long as some exponents are not whole numbers.
+        exponents = {
+            relation: powers
+            for relation, powers in builder.conditions.items()
+            if powers
+            and not any(power.has(self.variable, DataSum, *self.columns) for power in powers)
+        }
+        needed = list(builder.conditions)
+        self.expr, signed = _log_of(expr, builder) if is_pdf else (expr, None)
+        self.conditions = tuple(builder.conditions)
+        self._sort_conditions(needed, exponents, signed)
+
+    def _sort_conditions(
+        self, needed: list[Expr], exponents: dict[Expr, tuple[Expr, ...]], signed: Expr | None
+    ) -> None:
+        x, columns = self.variable, self.columns
+        # Those that bound the variable, and for a pdf the one that says where it is positive.
+        self.bounds = tuple(Condition(rule, x, columns) for rule in needed if rule.has(x))
+        self.sign = None if signed is None else Condition(above(signed), x, columns)
+        self.may_be_negative = signed is not None and not is_positive(signed, False)
+        # Those on the parameters and data alone, each with its left side as a function.
+        self.checks = tuple(
+            (rule, numeric(rule.lhs)) for rule in self.conditions if not rule.has(x, DataSum)
+        )
+        self.exponents = {
+            rule: [(power, numeric(power)) for power in powers]
+            for rule, powers in exponents.items()
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return formula_of, self._arguments
+
+    def with_literals(self, values: dict[str, float]) -> "Formula":
+        """The formula with these values written in place of their names."""
+        *arguments, literals = self._arguments
+        return formula_of(*arguments, (*literals, *values.items()))
+
+    def exact_expr(self, values: tuple[tuple[str, float], ...]) -> Expr:
+        """``expr`` with these values as exact numbers, within the limits on their growth."""
+        given = dict(values)
+        meanings = {
+            s: exact(given[s.name]) if s.name in given else s for s in self.expr.free_symbols
+        }
+        return adopt(self.expr, Builder(), meanings) if given else self.expr
+
+    @functools.cached_property
+    def guarded(self) -> Expr:
+        """``expr`` with a term that is NaN where a condition fails which ``expr`` has lost."""
+        evident = set(_evident_conditions(self.expr))
+        guards = [
+            DataSum(Guard(rule.lhs)) if _has_loose(rule.lhs, self.columns) else Guard(rule.lhs)
+            for rule in self.conditions
+            if rule.lhs not in evident and rule.has(self.variable)
+            if not isinstance(rule, sympy.Ne)
+            if not (rule.has(DataSum) and _has_loose(rule.lhs, self.columns))
+        ]
+        return Add(self.expr, *guards)
+
+    @functools.cached_property
+    def compiled(self) -> CompiledDensity:
+        return compile_density(self.guarded, self.variable, self.parameters, self.columns)
+
+
+formula_of = functools.lru_cache(maxsize=512)(Formula)
+
+
+def _evident_conditions(expr: Expr) -> Iterable[Expr]:
+    for node in sympy.preorder_traversal(expr):
+        if node.is_Pow and not node.exp.is_Integer:
+            yield at_least(node.base).lhs
+        elif (row := row_of(node.func)) and not row.positive:
+            yield from (rule.lhs for rule in row.domain(*node.args))
+
+
+def _has_loose(expr: Expr, columns: tuple[Expr, ...]) -> bool:
+    """Whether one of the columns stands outside every sum."""
+    if isinstance(expr, DataSum) or not columns:
+        return False
+    return expr in columns or any(_has_loose(part, columns) for part in expr.args)
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(sorted(names)) or "none"
+
+
+def _check_names(
+    symbols: dict[str, Expr], valued: tuple[str, ...], columns: tuple[str, ...], var: str | None
+) -> None:
+    for name in valued:
+        if name not in symbols:
+            raise FormulaError(
+                f"params has a value for {name!r}, which is not among the formula's names "
+                f"({_listed(symbols)}). Check the spelling, and write products with *."
+            )
+        if name in columns:
+            raise FormulaError(f"{name} is in both params and data. Remove it from one.")
+    if var in valued or var in columns:
+        raise FormulaError(f"{var} is the variable, so it cannot have a value in params or data.")
+
+
+def _variable(symbols: dict[str, Expr], given: set[str], var: str | None) -> Expr:
+    free = [name for name in symbols if name not in given]
+    if var is not None and var not in free and free:
+        raise FormulaError(f"var={var!r} is not among the formula's names ({_listed(free)}).")
+    if var is None and "x" not in free and len(free) > 1:
+        raise FormulaError(
+            f"the variable could be any of {_listed(free)}. Name it with var=, "
+            "and give the others values in params."
+        )
+    if var is None and not free and "x" in given and "x" in symbols:
+        raise FormulaError("every name has a value, so there is no variable. Remove its value.")
+    name = var or (free[0] if free and "x" not in free else "x")
+    variable = symbols.get(name, sympy.Symbol(name, real=True))
+    if variable.is_integer:
+        raise FormulaError(f"the variable {name} is an integer, but targets are continuous.")
+    return variable
+
+
+def _check_columns(expr: Expr, used: tuple[Expr, ...], offered: tuple[str, ...]) -> None:
+    for column in used:
+        if _has_loose(expr, (column,)):
+            raise FormulaError(
+                f"{column} is a column of data, so it must stand inside sum(...). "
+                "For one target an element, pass it in params."
+            )
+    if offered and not used:
+        raise FormulaError(
+            f"the formula uses none of the columns of data ({_listed(offered)}). "
+            "Write the terms that do inside sum(...)."
+        )
+
+
+def _log_of(pdf: Expr, builder: Builder) -> tuple[Expr, Expr]:
+    """The log of a product, term by term where that is sound; and the factors of unknown sign."""
+    if pdf.is_number and not pdf.evalf() > 0:
+        raise FormulaError(f"the pdf is {pdf} everywhere, and it must be positive somewhere.")
+    terms, signed = [], []
+    for factor in Mul.make_args(pdf):
+        base, power = factor.as_base_exp()
+        if isinstance(factor, sympy.exp):
+            terms.append(power)
+        elif factor.is_number and factor.evalf() > 0:
+            terms.append(sympy.log(factor))
+        elif is_positive(base, False) or not power.is_Integer:
+            terms.append(power * _log(base))
+        elif power.is_even:
+            terms.append(power * _log(sympy.Abs(base, evaluate=base.is_Symbol)))
+        else:
+            signed.append(factor)
+    rest = Mul(*signed)
+    if signed:
+        base, power = rest.as_base_exp()
+        builder.require(above(base))
+        terms.append(power * _log(base))
+    cut = [factor for factor in Mul.make_args(pdf) if isinstance(factor, sympy.Max)]
+    return Add(*terms), Mul(rest, *cut)
+
+
+def _log(expr: Expr) -> Expr:
+    if isinstance(expr, sympy.gamma):
+        return loggamma(*expr.args)
+    return sympy.log(expr, evaluate=expr.is_Atom or expr.is_number)

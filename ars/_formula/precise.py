@@ -1,0 +1,86 @@
+"""Evaluation in ball arithmetic, for the rare points at which floats give inf - inf."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from flint import arb, ctx
+from sympy import Expr
+
+from ars._formula.functions import row_of
+from ars._formula.nodes import DataSum
+from ars._formula.stable import Guard
+
+Result = TypeVar("Result")
+
+_PRECISIONS = (320, 2400)  # in bits; the second is enough for exp(1e308)
+_LOCK = threading.RLock()
+
+
+def with_precision(bits: int, function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call ``function`` with flint's precision, which all threads share, set to ``bits``."""
+    with _LOCK:
+        before = ctx.prec
+        try:
+            ctx.prec = bits
+            return function(*arguments)
+        finally:
+            ctx.prec = before
+
+
+def _ball(expr: Expr, known: dict[Expr, Any], rows: Sequence[Mapping[Expr, Any]]) -> Any:
+    if expr in known:
+        return known[expr]
+    if expr.is_Rational:
+        return arb(expr.p) / expr.q
+    if expr.is_Atom:
+        return arb(str(expr.evalf(ctx.dps + 5)))
+    if isinstance(expr, DataSum):
+        return sum(_ball(expr.args[0], {**known, **row}, ()) for row in rows)
+    balls = [_ball(argument, known, rows) for argument in expr.args]
+    if expr.is_Add or expr.is_Mul:
+        ball = sum(balls) if expr.is_Add else math.prod(balls)
+    elif expr.is_Pow:
+        ball = balls[0] ** balls[1]
+    elif isinstance(expr, Guard):
+        ball = arb.nan() if balls[0] < 0 or balls[0].is_nan() else arb(0)
+    else:
+        row = row_of(expr.func)
+        assert row is not None
+        is_outside = row.domain(*expr.args) and row.arity == 1 and row.positive and balls[-1] < 0
+        ball = arb.nan() if is_outside else row.interval(*balls)
+    known[expr] = ball
+    return ball
+
+
+def _rounded(ball: Any) -> float:
+    """The nearest float, or NaN if the ball is too wide to tell."""
+    if abs(ball) > arb(2) ** 1024:
+        return math.inf if ball > 0 else -math.inf
+    if abs(ball) < arb(2) ** -1074:
+        return 0.0
+    return float(ball) if ball.is_finite() and ball.rel_accuracy_bits() >= 53 else math.nan
+
+
+def evaluate(
+    expr: Expr,
+    variable: Expr,
+    x: float,
+    parameters: Mapping[Expr, float],
+    rows: Sequence[Mapping[Expr, float]] = (),
+) -> tuple[float, float]:
+    """The value at ``x`` and the slope to its right; NaN for what is undefined or out of reach."""
+
+    def attempt() -> tuple[float, float]:
+        given = {symbol: arb(value) for symbol, value in parameters.items()}
+        balls = [{symbol: arb(value) for symbol, value in row.items()} for row in rows]
+        step = arb(min(abs(x), 1.0) or 2.0**-100) * arb(2) ** -120
+        here, there = (_ball(expr, {**given, variable: arb(x) + h}, balls) for h in (0, step))
+        return _rounded(here), _rounded((there - here) / step)
+
+    for bits in _PRECISIONS:
+        height, slope = with_precision(bits, attempt)
+        if math.isinf(height) or not math.isnan(height + slope):
+            break
+    return height, slope

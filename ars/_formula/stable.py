@@ -1,0 +1,272 @@
+"""Rewriting that keeps a formula from overflowing or cancelling in floating point.
+
+Chiefly, logs are taken inward: a quantity that may leave the range of floats is held as a sign
+and the log of its size. The result is for the compiler alone, as it has nodes of its own.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+from sympy import Add, Expr, Mul, S
+
+from ars._formula import special
+from ars._formula.algebra import is_positive
+from ars._formula.machine import Value, where
+
+
+class Primitive(sympy.Function):  # type: ignore[misc]
+    """A node whose ``emit`` gives its value, then its partial derivatives unless all are zero."""
+
+    is_number = False
+    emit: Callable[..., tuple[Value, ...]]
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+
+def _primitive(name: str, emit: Callable[..., tuple[Value, ...]]) -> Any:
+    return type(name, (Primitive,), {"emit": staticmethod(emit)})
+
+
+def _peak(*weights_and_logs: Value) -> tuple[Value]:
+    weights, logs = weights_and_logs[::2], weights_and_logs[1::2]
+    present = (where(w.equals(0), -math.inf, log) for w, log in zip(weights, logs, strict=True))
+    return (special.greatest(*present, logs[0].constant(-1.7e308)),)
+
+
+def _exp_below(log: Value, peak: Value) -> tuple[Value, Value, Value]:
+    value = special.exp(where(log - peak > 700, 700, log - peak))  # Above 0 only with no weight.
+    return value, value, -value
+
+
+def _expm1(u: Value) -> tuple[Value, Value]:
+    return special.expm1(u), special.exp(u)
+
+
+Softplus = _primitive("Softplus", special.softplus)
+Log1p = _primitive("Log1p", lambda u: (special.log1p(special.unless_overflown(u)), 1 / (1 + u)))
+Expm1 = _primitive("Expm1", _expm1)
+Log1mExp = _primitive("Log1mExp", special.log1mexp)
+LogCloglog = _primitive("LogCloglog", special.log_cloglog)
+LogCosh = _primitive("LogCosh", special.log_cosh)
+LogErfc = _primitive("LogErfc", special.log_erfc)
+LogRising = _primitive("LogRising", special.log_rising)
+LogRisingOfExp = _primitive("LogRisingOfExp", special.log_rising_of_exp)
+LogGammaOfExp = _primitive("LogGammaOfExp", special.log_gamma_of_exp)
+Peak = _primitive("Peak", _peak)  # the largest log whose weight is not zero
+ExpBelow = _primitive("ExpBelow", _exp_below)
+Side = _primitive("Side", lambda u: (where(u < 0, -1, 1),))
+Guard = _primitive("Guard", lambda u: (where(u >= 0, 0, math.nan),))  # NaN for u < 0, else 0
+
+LOGARITHMS = (sympy.log, Log1p, Log1mExp)  # the nodes that are -inf at the edge of their domain
+_STEEP = (sympy.exp, sympy.cosh, sympy.sinh, sympy.erfc, sympy.gamma)
+_HIGHEST_PLAIN_POWER = 8
+
+
+def stabilize(expr: Expr) -> Expr:
+    """An equal expression that is safer to compute."""
+    return _Rewriter().rewrite(expr)
+
+
+def _is_steep(expr: Expr) -> bool:
+    """Whether ``expr`` can overflow or underflow while its symbols have everyday values."""
+    if expr.is_number:
+        return not 1e-100 < abs(expr.evalf()) < 1e100
+    if expr.is_Pow:
+        is_low = expr.exp.is_number and abs(expr.exp) <= _HIGHEST_PLAIN_POWER
+        return not is_low or _is_steep(expr.base)
+    if expr.is_Add or expr.is_Mul or isinstance(expr, sympy.Abs):
+        return any(map(_is_steep, expr.args))
+    return isinstance(expr, _STEEP)
+
+
+def _abs(expr: Expr) -> Expr:
+    return expr if is_positive(expr, False) else sympy.Abs(expr, evaluate=False)
+
+
+def _over_one_denominator(total: Expr) -> Expr | None:
+    """1 - 1/(1 + u) as u/(1 + u), and the like; None unless the terms cancel to one."""
+    constant, rest = total.as_coeff_Add()
+    for factor in Mul.make_args(rest):
+        if factor.is_Pow and factor.exp == -1 and factor.base.is_Add:
+            numerator = constant * factor.base + rest / factor
+            if not numerator.is_Add:
+                return numerator * factor
+    return None
+
+
+class _Rewriter:
+    def __init__(self) -> None:
+        self.done: dict[Expr, Expr] = {}
+
+    def rewrite(self, expr: Expr) -> Expr:
+        if expr.is_Atom or expr.is_number:
+            return expr
+        if expr not in self.done:
+            self.done[expr] = self._rewrite(expr)
+        return self.done[expr]
+
+    def _rewrite(self, expr: Expr) -> Expr:
+        if isinstance(expr, sympy.log):
+            return self.log(expr.args[0])
+        if expr.is_Add:
+            return self._sum(expr)
+        if isinstance(expr, sympy.loggamma):
+            return self._log_gamma(expr.args[0])
+        if expr.is_Mul or expr.is_Pow:
+            # exp(u)/(1 + exp(u)) would be inf/inf, and so would the slope of 1/(1 + exp(u)).
+            factors = Mul.make_args(expr)
+            steep = [factor for factor in factors if not factor.is_number and _is_steep(factor)]
+            if any(f.is_Pow and f.base.is_Add and f.exp.is_negative for f in steep):
+                sign, size = self.split(Mul(*steep))
+                if sign == 1:
+                    rest = (self.rewrite(factor) for factor in factors if factor not in steep)
+                    return Mul(*rest, sympy.exp(size, evaluate=False), evaluate=False)
+        return expr.func(*map(self.rewrite, expr.args), evaluate=False)
+
+    def _sum(self, total: Expr) -> Expr:
+        constant, rest = total.as_coeff_Add()
+        weight, function = rest.as_coeff_Mul()
+        if isinstance(function, sympy.exp) and weight == -constant:
+            return weight * Expm1(self.rewrite(function.args[0]))
+        terms, gammas = [], []
+        for term in total.args:
+            factors = [] if term.is_number else Mul.make_args(term)
+            found = [factor for factor in factors if isinstance(factor, sympy.loggamma)]
+            if len(found) == 1:
+                gammas.append((term / found[0], found[0].args[0]))
+            else:
+                terms.append(self.rewrite(term))
+        return Add(*terms, *self._paired_gammas(gammas), evaluate=False)
+
+    def _paired_gammas(self, gammas: list[tuple[Expr, Expr]]) -> list[Expr]:
+        """Terms w*lgamma(u), with lgamma(u + step) - lgamma(u) as one where the pair is there."""
+        terms, left = [], sorted(gammas, key=lambda term: len(Add.make_args(term[1])))
+        while left:
+            weight, start = left.pop(0)
+            symbols = start.free_symbols
+            for index, (other, end) in enumerate(left):
+                if other == -weight and symbols and not (end - start).free_symbols >= symbols:
+                    del left[index]
+                    terms.append(other * self._log_rising(start, end - start))
+                    break
+            else:
+                terms.append(self.rewrite(weight) * self._log_gamma(start))
+        return terms
+
+    def _log_rising(self, start: Expr, step: Expr) -> Expr:
+        if start.has(sympy.exp) and not start.is_Add and is_positive(start):
+            return LogRisingOfExp(self.log(start), self.rewrite(step))
+        return LogRising(self.rewrite(start), self.rewrite(step))
+
+    def _log_gamma(self, argument: Expr) -> Expr:
+        if isinstance(argument.as_coeff_Mul()[1], sympy.exp) and is_positive(argument):
+            return LogGammaOfExp(self.log(argument))
+        return sympy.loggamma(self.rewrite(argument), evaluate=False)
+
+    def log(self, expr: Expr) -> Expr:
+        """log(expr): NaN where expr is negative."""
+        if expr.is_Mul and expr.args[0] == -1 and len(expr.args) == 2 and not _is_steep(expr):
+            return self._plain_log(expr)
+        if expr.is_Mul or expr.is_Pow or _is_steep(expr) or expr.has(sympy.erf):
+            sign, size = self.split(expr)
+            return size if sign == 1 else size + Guard(sign)
+        return self._plain_log(expr)
+
+    def _plain_log(self, expr: Expr) -> Expr:
+        if expr.is_number:
+            return sympy.log(expr)
+        constant, rest = expr.as_coeff_Add()
+        if constant == 1:
+            return Log1p(self.rewrite(rest))
+        return sympy.log(self.rewrite(expr), evaluate=False)
+
+    def split(self, expr: Expr) -> tuple[Expr, Expr]:
+        """A value with the sign of ``expr``, and log|expr|."""
+        if expr.is_number:
+            sign = S.NegativeOne if expr.evalf() < 0 else S.One
+            return sign, sympy.log(sign * expr)
+        if expr.is_Mul:
+            signs, sizes = zip(*map(self.split, expr.args), strict=True)
+            return Mul(*signs), Add(*sizes)
+        if expr.is_Pow:
+            if not expr.exp.is_Integer:
+                return S.One, self.rewrite(expr.exp) * self.log(expr.base)
+            sign, size = self.split(expr.base)
+            return sign ** (expr.exp % 2), expr.exp * size
+        if isinstance(expr, sympy.Abs):
+            return S.One, self.split(expr.args[0])[1]
+        if isinstance(expr, _STEEP):
+            return self._split_function(expr)
+        if expr.is_Add and (parts := self._split_sum(expr)):
+            return parts
+        if is_positive(expr, False):
+            return S.One, self._plain_log(expr)
+        return self._split_plain(self.rewrite(expr))
+
+    @staticmethod
+    def _split_plain(rewritten: Expr) -> tuple[Expr, Expr]:
+        return Side(rewritten), sympy.log(_abs(rewritten), evaluate=False)
+
+    def _split_function(self, call: Expr) -> tuple[Expr, Expr]:
+        if isinstance(call, sympy.gamma):
+            return S.One, self._log_gamma(call.args[0])
+        u = self.rewrite(call.args[0])
+        if isinstance(call, sympy.sinh):
+            return Side(u), _abs(u) + Log1mExp(-2 * _abs(u)) - sympy.log(2)
+        if isinstance(call, sympy.exp):
+            return S.One, u
+        return S.One, LogCosh(u) if isinstance(call, sympy.cosh) else LogErfc(u)
+
+    def _split_sum(self, total: Expr) -> tuple[Expr, Expr] | None:
+        if (product := _over_one_denominator(total)) is not None:
+            return self.split(product)
+        if len(total.args) == 2 and (parts := self._split_two(*total.args)):
+            return parts
+        if not _is_steep(total):
+            return None
+        terms = [self._weight_and_log(term) for term in total.args]
+        peak = Peak(*(part for term in terms for part in term))
+        scaled = Add(*(weight * ExpBelow(log, peak) for weight, log in terms))
+        sign, size = self._split_plain(scaled)
+        return S.One if is_positive(total, False) else sign, size + peak
+
+    def _weight_and_log(self, term: Expr) -> tuple[Expr, Expr]:
+        """A weight of everyday size and a log, such that term = weight * exp(log)."""
+        factors = Mul.make_args(term)
+        sign, size = self.split(Mul(*filter(_is_steep, factors)))
+        return sign * self.rewrite(Mul(*(f for f in factors if not _is_steep(f)))), size
+
+    def _split_two(self, first: Expr, second: Expr) -> tuple[Expr, Expr] | None:
+        """The sums of two terms that have a function of their own."""
+        (a, f), (b, g) = first.as_coeff_Mul(), second.as_coeff_Mul()
+        if a == -b and f.func == g.func and isinstance(f, sympy.erf | sympy.erfc):
+            # A difference of normal probabilities: reflect it into the tail where both are small.
+            p, q = self.rewrite(f.args[0]), self.rewrite(g.args[0])
+            side = Side(p + q)
+            sign, size = self._split_gap(LogErfc(side * p), LogErfc(side * q))
+            flip = sympy.sign(a) * (1 if isinstance(f, sympy.erfc) else -1)
+            return flip * side * sign, size + sympy.log(abs(a))
+        if not all(term.is_number or _is_steep(term) for term in (first, second)):
+            return None
+        if second.is_number:
+            first, second = second, first
+        (sign, size), (other_sign, other_size) = self.split(first), self.split(second)
+        if not all(f.is_number or _is_steep(f) for f in Mul.make_args(first * second)):
+            return None
+        if sign == other_sign and sign.is_number and first.is_number:
+            return sign, size + Softplus(other_size - size)
+        if sign == -other_sign and sign.is_number:
+            gap_sign, size = self._split_gap(size, other_size)
+            return sign * gap_sign, size
+        return None
+
+    def _split_gap(self, first: Expr, second: Expr) -> tuple[Expr, Expr]:
+        """Sign and log of exp(first) - exp(second)."""
+        gap = first - second
+        if isinstance(gap.as_coeff_Mul()[1], sympy.exp) and is_positive(gap):
+            weight, function = gap.as_coeff_Mul()
+            return S.One, first + LogCloglog(function.args[0] + sympy.log(weight))
+        return Side(gap), sympy.Max(first, second, evaluate=False) + Log1mExp(-_abs(gap))

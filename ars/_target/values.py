@@ -1,0 +1,203 @@
+"""Users' parameters, bounds and data as float64, or an error that says what is wrong."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ars._errors import TargetError
+
+Floats = float | NDArray[np.float64]
+REAL_LINE = (-math.inf, math.inf)
+
+
+def first_index(mask: Any) -> tuple[int, ...]:
+    """The index of the first true element."""
+    return tuple(int(i) for i in np.unravel_index(np.argmax(mask), np.shape(mask)))
+
+
+def at_index(index: tuple[int, ...]) -> str:
+    return f" at index {index[0] if len(index) == 1 else index}" if index else ""
+
+
+def as_floats(value: Any, what: str) -> Floats:
+    """A float, or a new float64 array of one or more dimensions. Missing values become NaN."""
+    if type(value) is float:
+        return value
+    try:
+        if isinstance(value, int | np.floating | np.integer):
+            return float(value)
+        array = np.asarray(value)
+        if array.dtype == object:
+            array = np.reshape([_one_float(item) for item in array.flat], array.shape)
+        if array.dtype.kind not in "biuf":
+            raise TypeError
+    except (TypeError, ValueError, OverflowError):
+        raise TargetError(f"{what} must be real numbers, not {_shown(value)}.") from None
+    array = np.array(array, np.float64)
+    if np.ma.is_masked(value):
+        array[np.ma.getmaskarray(value)] = math.nan
+    return array if array.ndim else float(array)
+
+
+def _one_float(item: Any) -> float:
+    if item is None or type(item).__name__ == "NAType":
+        return math.nan
+    if isinstance(item, str | bytes):
+        raise TypeError
+    return float(item)
+
+
+def _shown(value: Any) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _named(mapping: Any, what: str) -> list[tuple[str, Any]]:
+    """The items of a mapping whose keys are names or sympy symbols."""
+    if not hasattr(mapping, "items"):
+        raise TargetError(f"{what} must map names to values, as in {{'a': 2.0}}.")
+    items = [(getattr(key, "name", key), value) for key, value in mapping.items()]
+    if not all(isinstance(name, str) for name, _ in items):
+        raise TargetError(f"the keys of {what} must be names, not {_shown(list(mapping.keys()))}.")
+    return items
+
+
+def read_params(params: Any) -> dict[str, Floats]:
+    """A formula's parameters: all finite."""
+    if type(params) is dict:
+        for name, value in params.items():
+            if type(value) is not float or type(name) is not str or value - value:
+                break
+        else:
+            return params.copy()
+    checked = {}
+    for name, value in _named(params, "params"):
+        checked[name] = value = as_floats(value, f"the parameter {name}")
+        if not (math.isfinite(value) if type(value) is float else np.isfinite(value).all()):
+            index = first_index(~np.isfinite(value))
+            raise TargetError(
+                f"the parameter {name} is {np.asarray(value)[index]}{at_index(index)}, "
+                "and it must be finite.",
+                index=index,
+            )
+    return checked
+
+
+def read_keywords(params: Any) -> dict[str, Any]:
+    """A function's keyword arguments: arrays of numbers become float64, and others stay."""
+    keywords = {}
+    for name, value in _named(params, "params"):
+        is_numeric = isinstance(value, np.floating | np.integer | list | tuple | range)
+        if is_numeric or (hasattr(value, "__array__") and not isinstance(value, np.generic)):
+            try:
+                value = int(value) if isinstance(value, np.integer) else as_floats(value, name)
+            except TargetError:
+                value = value if not isinstance(value, np.ndarray) else value.tolist()
+        keywords[name] = value
+    return keywords
+
+
+def read_support(support: Any) -> tuple[Any, Any]:
+    """The two ends as floats or arrays, with infinities for None."""
+    try:
+        if isinstance(support, str | set | Mapping):
+            raise TypeError
+        lower, upper = support if not hasattr(support, "left_open") else support.args[:2]
+    except (TypeError, ValueError):
+        raise TargetError(
+            f"support must be a pair (lower, upper), with None for no bound, not {_shown(support)}."
+        ) from None
+    if type(lower) is not float:
+        lower = -math.inf if lower is None else _end(lower, -math.inf)
+    if type(upper) is not float:
+        upper = math.inf if upper is None else _end(upper, math.inf)
+    if type(lower) is float and type(upper) is float and lower < upper:
+        return lower, upper
+    common_shape({}, (lower, upper))
+    if not np.all(lower < upper):
+        index = first_index(~np.less(lower, upper))
+        low, high = (float(end[index]) for end in np.broadcast_arrays(lower, upper))
+        raise TargetError(
+            f"the support ({low!r}, {high!r}){at_index(index)} is empty: "
+            "its lower end must be below its upper end.",
+            support=(low, high),
+            index=index,
+        )
+    return lower, upper
+
+
+def _end(end: Any, default: float) -> Floats:
+    if isinstance(end, list | tuple):
+        end = [default if item is None else item for item in end]
+    return as_floats(end, "the ends of the support")
+
+
+def common_shape(params: Mapping[str, Any], support: tuple[Any, Any]) -> tuple[int, ...]:
+    """The shape to which the arrays among the parameters and the ends broadcast."""
+    named = (*params.items(), ("the lower end", support[0]), ("the upper end", support[1]))
+    shapes = {name: value.shape for name, value in named if type(value) is np.ndarray}
+    try:
+        return np.broadcast_shapes(*shapes.values()) if shapes else ()
+    except ValueError:
+        listed = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise TargetError(f"the arrays do not broadcast together: {listed}.") from None
+
+
+def column_names(data: Any) -> tuple[str, ...]:
+    """The names of the columns of a mapping, a data frame or a structured array."""
+    names = getattr(getattr(data, "dtype", None), "names", None)
+    if names is None:
+        names = data.keys() if isinstance(data, Mapping) else getattr(data, "columns", None)
+    if names is None:
+        raise TargetError(
+            "data must map names to columns, as in {'y': [0, 1, 1]}, or be a data frame."
+        )
+    return tuple(name for name in names if isinstance(name, str))
+
+
+def read_data(data: Any, names: Iterable[str]) -> NDArray[np.float64]:
+    """The named columns as one new (columns, rows) block; the others are not looked at."""
+    columns = {name: _column(name, data[name]) for name in names}
+    lengths = {name: len(column) for name, column in columns.items()}
+    if len(set(lengths.values())) > 1:
+        short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
+        raise TargetError(
+            f"column {short!r} ends before row {lengths[short]}: it has {lengths[short]} rows "
+            f"and column {long!r} has {lengths[long]}. All columns must be equally long.",
+            column=short,
+            row=lengths[short],
+        )
+    return np.array(list(columns.values())) if columns else np.empty((0, 0))
+
+
+def _column(name: str, values: Any) -> NDArray[np.float64]:
+    try:
+        column = as_floats(values, f"column {name!r}")
+    except TargetError:
+        for row, item in enumerate(values if np.iterable(values) else ()):
+            if not isinstance(item, numbers.Real | None):
+                raise TargetError(
+                    f"column {name!r} has {_shown(item)} in row {row}, which is not a number.",
+                    column=name,
+                    row=row,
+                ) from None
+        raise
+    if isinstance(column, float) or column.ndim != 1 or not column.size:
+        raise TargetError(
+            f"column {name!r} has shape {np.shape(column)}, but a column is one-dimensional, with "
+            "at least one row. Single numbers go in params.",
+            column=name,
+        )
+    if not np.isfinite(column).all():
+        (row,) = first_index(~np.isfinite(column))
+        found = "a missing value" if math.isnan(column[row]) else column[row]
+        raise TargetError(
+            f"column {name!r} has {found} in row {row} (counting from 0). Drop or fill that row.",
+            column=name,
+            row=row,
+        )
+    return column
