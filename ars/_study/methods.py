@@ -1,0 +1,170 @@
+"""The methods that a study can name, and how each is made ready for a target."""
+
+import copy
+import statistics
+from collections.abc import Callable
+from functools import lru_cache, partial
+from itertools import cycle, islice
+from typing import Any
+
+import numpy as np
+
+from ars._errors import ArsError
+from ars._samplers.adaptive import AdaptiveSampler
+from ars._samplers.base import Sampler
+from ars._samplers.importance import importance_sample
+from ars._samplers.inversion import InversionSampler
+from ars._samplers.metropolis import MetropolisSampler
+from ars._samplers.rejection import RejectionSampler
+from ars._samplers.sample import sample
+from ars._samplers.slice import SliceSampler
+from ars._study import peers
+from ars._study.plan import Counts, Plan
+from ars._study.problem import Problem
+from ars._study.reference import Reference
+from ars._study.scalars import scalar_logpdf
+from ars._target.target import Target
+
+POOL_FACTOR = 5  # weighted points for each one resampled
+LEAST_POOL = 100
+MAX_COUNTED = 1000  # set-ups that are counted in the fresh regime; the rest are taken to be alike
+
+
+def _from_sampler(make: Callable[..., Sampler], exact: bool, chain: bool = False) -> Plan:
+    def draw(size: int | None, rng: np.random.Generator) -> Any:
+        return make(rng=rng).sample(size)
+
+    def count(size: int, rng: np.random.Generator) -> Counts:
+        sampler = make(rng=rng)
+        sampler.sample(size)
+        return Counts(sampler.stats.evaluations, sampler.stats.acceptance_rate)
+
+    return Plan(draw, count, exact, chain)
+
+
+def _adaptive(target: Target) -> Plan:
+    """Timed through ``ars.sample`` as a user would call it: a function is a new target each time."""
+    function, dlogpdf = target._function, target._dlogpdf
+    support = None if target.support == (-np.inf, np.inf) else target.support
+
+    def from_function(size: int | None, rng: np.random.Generator) -> Any:
+        return sample(function, size, support=support, dlogpdf=dlogpdf, rng=rng)
+
+    def from_target(size: int | None, rng: np.random.Generator) -> Any:
+        return sample(target, size, rng=rng)
+
+    plan = _from_sampler(partial(AdaptiveSampler, target), exact=True)
+    return plan._replace(draw=from_target if function is None or target._params else from_function)
+
+
+def _ars(reference: Reference, proposal: Any) -> Plan:
+    return _adaptive(reference.target)
+
+
+def _chords(reference: Reference, proposal: Any) -> Plan:
+    return _adaptive(Target(scalar_logpdf(reference), reference.target.support))
+
+
+def _rejection(reference: Reference, proposal: Any) -> Plan:
+    make = partial(RejectionSampler, reference.target, proposal)
+    first = make(rng=0)
+    return _from_sampler(partial(make, log_bound=first.bound.log_value), first.exact)
+
+
+def _importance(reference: Reference, proposal: Any) -> Plan:
+    def weigh(size: int, rng: np.random.Generator) -> Any:
+        pool = max(POOL_FACTOR * size, LEAST_POOL)
+        return importance_sample(reference.target, proposal, pool, rng=rng)
+
+    def draw(size: int, rng: np.random.Generator) -> Any:
+        return weigh(size, rng).resample(size, rng)
+
+    def count(size: int, rng: np.random.Generator) -> Counts:
+        weighted = weigh(size, rng)
+        return Counts(len(weighted.x), None, weighted.ess)
+
+    return Plan(draw, count, exact=False, one=1)
+
+
+def _inversion(reference: Reference, proposal: Any) -> Plan:
+    make = partial(InversionSampler, reference.target)
+    return _from_sampler(make, make(rng=0).exact)
+
+
+def _chain(kind: Callable[..., Sampler], reference: Reference, proposal: Any) -> Plan:
+    return _from_sampler(partial(kind, reference.target), exact=False, chain=True)
+
+
+def _users(function: Callable[..., Any], reference: Reference, proposal: Any) -> Plan:
+    return Plan(partial(function, reference.target), None, exact=None, chain=None, one=1)
+
+
+METHODS: dict[str, Callable[[Reference, Any], Plan]] = {
+    "ars": _ars,
+    "ars-chords": _chords,
+    "rejection": _rejection,
+    "importance": _importance,
+    "inversion": _inversion,
+    "arms": partial(_chain, MetropolisSampler),
+    "slice": partial(_chain, SliceSampler),
+    "scipy-tdr": peers.tdr,
+    "scipy-pinv": peers.pinv,
+    "scipy-rou": peers.ratio_of_uniforms,
+}
+NEED_PROPOSALS = ("rejection", "importance")
+
+
+def plan_for(problem: Problem, name: str, method: Any) -> Plan:
+    """The plan of a method for a problem. It is made, or fails, once for all their cells."""
+    if name not in problem.plans:
+        try:
+            problem.plans[name] = _make_plan(problem, method)
+        except ArsError as error:
+            problem.plans[name] = copy.copy(error)
+    plan = problem.plans[name]
+    if isinstance(plan, Exception):
+        raise copy.copy(plan)
+    return plan
+
+
+def _make_plan(problem: Problem, method: Any) -> Plan:
+    if callable(method):
+        prepare: Callable[[Reference, Any], Plan] = partial(_users, method)
+    elif method in NEED_PROPOSALS and problem.proposal is None:
+        raise ArsError(f"it needs a proposal: give proposals={{{problem.name!r}: ...}}.")
+    else:
+        prepare = METHODS[method]
+    plans = [prepare(reference, problem.proposal) for reference in problem.references]
+    if problem.regime == "bulk":
+        return plans[0]
+    plan = _in_a_loop(plans)
+    return _as_an_array(plan, problem) if method == "ars" else plan
+
+
+def _in_a_loop(plans: list[Plan]) -> Plan:
+    """One draw from each of many set-ups, by the loop that a user would write."""
+    first, calls = plans[0], [plan.draw for plan in plans]
+    one, counters = first.one, [plan.count for plan in plans if plan.count]
+
+    def draw(size: int, rng: np.random.Generator) -> Any:
+        return np.array([call(one, rng) for call in islice(cycle(calls), size)])
+
+    def count(size: int, rng: np.random.Generator) -> Counts:
+        counts = [call(1, rng) for call in islice(cycle(counters), min(size, MAX_COUNTED))]
+        evaluations = round(size * statistics.fmean(each.evaluations or 0 for each in counts))
+        rates = [each.acceptance_rate for each in counts if each.acceptance_rate is not None]
+        return Counts(evaluations, statistics.harmonic_mean(rates) if rates else None)
+
+    exact = first.exact and all(plan.exact for plan in plans)
+    return Plan(draw, count if counters else None, exact, first.chain)
+
+
+def _as_an_array(loop: Plan, problem: Problem) -> Plan:
+    """``ars.sample`` needs no loop: it takes an array of targets."""
+    in_turns = lru_cache(maxsize=2)(problem.in_turns)
+
+    def draw(size: int, rng: np.random.Generator) -> Any:
+        targets = in_turns(size) if size > 1 else None
+        return loop.draw(size, rng) if targets is None else sample(targets, rng=rng)
+
+    return loop._replace(draw=draw)

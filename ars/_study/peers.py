@@ -1,0 +1,98 @@
+"""scipy's universal samplers, with the hints that their documentation asks for."""
+
+import math
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy.stats import sampling
+
+from ars._errors import ArsError
+from ars._samplers.base import Floats
+from ars._study.plan import Counts, Plan
+from ars._study.reference import Reference
+from ars._study.scalars import scalar_density
+
+RECTANGLE_MARGIN = 1.001  # for the maxima that fall between the points of the quadrature
+LEAST_ACCEPTANCE = 1e-3
+
+
+def tdr(reference: Reference, proposal: Any) -> Plan:
+    """Transformed density rejection, given the density, its derivative, mode and domain."""
+    pdf, dpdf = scalar_density(reference)
+    if dpdf is None:
+        raise ArsError("TDR needs a derivative: give the target a dlogpdf, or as a formula.")
+    return _unuran(sampling.TransformedDensityRejection, reference, {"pdf": pdf, "dpdf": dpdf})
+
+
+def pinv(reference: Reference, proposal: Any) -> Plan:
+    """Inversion by interpolating polynomials, given the density, its mode and domain."""
+    functions = {"pdf": scalar_density(reference).pdf}
+    plan = _unuran(sampling.NumericalInversePolynomial, reference, functions)
+    return plan._replace(exact=False)
+
+
+def _unuran(method: Any, reference: Reference, functions: dict[str, Any]) -> Plan:
+    mode, domain = reference.mode, (reference.lower, reference.upper)
+    # UNU.RAN takes the mode as the centre too. A domain that says nothing only costs it time.
+    bounded = None if domain == (-math.inf, math.inf) else domain
+    plain = SimpleNamespace(**functions)
+
+    def draw(size: int | None, rng: np.random.Generator) -> Any:
+        return method(plain, mode=mode, domain=bounded, random_state=rng).rvs(size)
+
+    def count(size: int, rng: np.random.Generator) -> Counts:
+        pdf = _Counted(functions["pdf"], lambda x: 1)
+        counted = SimpleNamespace(**functions | {"pdf": pdf})
+        sampler = method(counted, mode=mode, domain=bounded, random_state=rng)
+        sampler.rvs(size)
+        if not hasattr(sampler, "hat_area"):
+            return Counts(pdf.points, 1.0)
+        # TDR does not count its trials, so this is their expected rate.
+        log_scale = math.log(functions["pdf"](mode)) - _height(reference, mode)
+        return Counts(
+            pdf.points, min(1.0, math.exp(reference.log_mass + log_scale) / sampler.hat_area)
+        )
+
+    return Plan(draw, count, exact=True)
+
+
+def ratio_of_uniforms(reference: Reference, proposal: Any) -> Plan:
+    """Ratio of uniforms, given a vectorised density and the least rectangle about the mode."""
+    mode, grid = reference.mode, reference.quadrature.grid
+    top, heights = _height(reference, mode), reference.target._heights
+    v = RECTANGLE_MARGIN * (grid.x - mode) * np.exp((grid.known - top) / 2)
+    box = {"umax": RECTANGLE_MARGIN, "vmin": min(v.min(), 0.0), "vmax": max(v.max(), 0.0)}
+    area = 2 * box["umax"] * (box["vmax"] - box["vmin"])
+    if not reference.log_mass - top - math.log(area) > math.log(LEAST_ACCEPTANCE):
+        raise ArsError(
+            "ratio of uniforms needs a bounded density with tails no heavier than 1/x**2: "
+            f"its rectangle here would accept under {LEAST_ACCEPTANCE:.1%} of the points."
+        )
+
+    def pdf(x: Floats) -> Floats:
+        return np.exp(heights(x) - top)
+
+    def draw(size: int, rng: np.random.Generator, pdf: Any = pdf) -> Any:
+        return sampling.RatioUniforms(pdf, **box, c=mode, random_state=rng).rvs(size)
+
+    def count(size: int, rng: np.random.Generator) -> Counts:
+        counted = _Counted(pdf, np.size)
+        draw(size, rng, counted)
+        return Counts(counted.points, size / counted.points)
+
+    return Plan(draw, count, exact=True, one=1)
+
+
+def _height(reference: Reference, x: float) -> float:
+    return float(reference.logpdf(np.array([x]))[0])
+
+
+class _Counted:
+    def __init__(self, function: Callable[[Any], Any], size: Callable[[Any], int]) -> None:
+        self._function, self._size, self.points = function, size, 0
+
+    def __call__(self, x: Any) -> Any:
+        self.points += self._size(x)
+        return self._function(x)

@@ -1,0 +1,143 @@
+"""A target as the plain Python functions of one float that a careful user would write.
+
+scipy's samplers call back into Python, so slow callables would be a slander on them. A formula
+is printed as Python by sympy, and the print is used if it agrees with the compiled formula.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ars._study.reference import Reference
+
+Scalar = Callable[[float], float]
+
+PROBE_LEVELS = np.array([1e-9, 1e-4, 0.03, 0.3, 0.6, 0.97, 1 - 1e-4, 1 - 1e-9])
+FAR_POINTS = np.outer([-1, 1], [0, 1e3, 1e10, 1e30]).ravel()
+MAX_PLAIN_HEIGHT = 30.0  # a density further from 1 than exp of this is scaled
+FAILURES = (ArithmeticError, ValueError, TypeError, NameError)
+
+
+class Density(NamedTuple):
+    """A density and its derivative, if known, with any scale."""
+
+    pdf: Scalar
+    dpdf: Scalar | None
+
+
+def scalar_logpdf(reference: Reference) -> Scalar:
+    """The log-density, without its derivative."""
+    target = reference.target
+    if target._formula is None:
+        function: Scalar = target._native().functions[0]  # type: ignore[assignment]
+        return function
+    compiled = _compiled(reference)
+    points = reference.quantiles(PROBE_LEVELS)
+    plain = _printed(reference, "logpdf", points, reference.logpdf(points), 1e-11)
+    careful = partial(compiled, 0)
+    return careful if plain is None else _guarded(plain, careful, reference)
+
+
+def scalar_density(reference: Reference) -> Density:
+    """The density, scaled so that it neither overflows nor underflows."""
+    target, top = reference.target, float(reference.logpdf(np.array([reference.mode]))[0])
+    if target._formula is None:
+        return _scaled(*target._native().functions, top)
+    compiled = _compiled(reference)
+    careful = partial(compiled, 0), partial(compiled, 1)
+    points = reference.quantiles(PROBE_LEVELS)
+    heights, slopes = target._native().evaluate(points)
+    if abs(top) < MAX_PLAIN_HEIGHT:
+        pdf = _printed(reference, "pdf", points, np.exp(heights), 0)
+        dpdf = _printed(reference, "dpdf", points, np.exp(heights) * slopes, 0)
+        if pdf and dpdf:
+            backups = _scaled(*careful, 0.0)
+            assert backups.dpdf is not None
+            return Density(
+                _guarded(pdf, backups.pdf, reference), _guarded(dpdf, backups.dpdf, reference)
+            )
+    slope = _printed(reference, "slope", points, slopes, 0)
+    slope = careful[1] if slope is None else _guarded(slope, careful[1], reference)
+    return _scaled(scalar_logpdf(reference), slope, top)
+
+
+def _compiled(reference: Reference) -> Callable[[int, float], float]:
+    """The compiled formula's height (part 0) or slope (part 1): always right, but slow to call."""
+    evaluate = reference.target._native().evaluate
+
+    def compiled(part: int, x: float) -> float:
+        value = float(evaluate(np.array([x]))[part][0])
+        return (-math.inf, 0.0)[part] if math.isnan(value) else value
+
+    return compiled
+
+
+def _scaled(logpdf: Any, dlogpdf: Any, top: float) -> Density:
+    exp = math.exp
+
+    # The peers evaluate at the ends of the support, where log(0) raises.
+    def pdf(x: float) -> float:
+        try:
+            return exp(logpdf(x) - top)
+        except (ArithmeticError, ValueError):
+            return 0.0
+
+    def dpdf(x: float) -> float:
+        try:
+            density = exp(logpdf(x) - top)
+            return density and density * dlogpdf(x)
+        except (ArithmeticError, ValueError):
+            return 0.0
+
+    return Density(pdf, dpdf if dlogpdf else None)
+
+
+def _printed(
+    reference: Reference, kind: str, points: Any, expected: Any, slack: float
+) -> Scalar | None:
+    """The formula's print of this kind, unless it fails to give the expected values."""
+    target = reference.target
+    try:
+        function = _print(target._formula, kind)
+        parameters = target._ordered(target._params)
+        plain: Scalar = partial(function, *parameters) if parameters else function
+        found = [float(plain(x)) for x in points.tolist()]
+    except (*FAILURES, NotImplementedError):
+        return None
+    return plain if np.allclose(found, expected, rtol=1e-9, atol=slack) else None
+
+
+@lru_cache(maxsize=64)
+def _print(formula: Any, kind: str) -> Any:
+    import sympy
+
+    x, expr = formula.variable, formula.expr.evalf(17)  # exact powers of numbers could be huge
+    if kind in ("pdf", "dpdf"):
+        expr = sympy.powsimp(sympy.exp(expr), combine="exp")
+    if kind in ("dpdf", "slope"):
+        expr = sympy.factor_terms(expr.diff(x))
+    # With dummify, none of the user's names reaches the generated code.
+    arguments = [*formula.parameters, x]
+    return sympy.lambdify(arguments, expr, ["math", "scipy"], dummify=True, cse=True)
+
+
+def _guarded(plain: Scalar, careful: Scalar, reference: Reference) -> Scalar:
+    """``plain`` itself if it is safe at the ends and far out, else with ``careful`` behind it."""
+    ends = np.clip(FAR_POINTS, reference.lower, reference.upper).tolist()
+    try:
+        if not any(math.isnan(plain(x)) for x in ends):
+            return plain
+    except FAILURES:
+        pass
+
+    def guarded(x: float) -> float:
+        try:
+            value = plain(x)
+        except FAILURES:
+            return careful(x)
+        return value if value == value else careful(x)
+
+    return guarded
