@@ -1,0 +1,70 @@
+"""Adaptive rejection Metropolis sampling (ARMS)."""
+
+import math
+
+import numpy as np
+
+from ars._samplers.base import Floats
+from ars._samplers.markov.driver import Method
+from ars._samplers.markov.sampler import MarkovSampler
+
+_LEVELS = np.linspace(0, 1, 25)
+_RUNGS = 50  # each side; they reach about 10**8 times as far as the first
+_DEPTH = 1e4  # Rungs stop where the log-density has fallen by this much.
+
+
+class MetropolisSampler(MarkovSampler):
+    """A Markov chain by adaptive rejection Metropolis sampling, for a target of any shape.
+
+    A hull that may dip below the target proposes, and a Metropolis step corrects for the dips. The
+    draws are dependent, and follow the target in the long run: ``exact`` is false. A peak that is
+    both narrow and far from the rest may never be found.
+
+    Needs only the log-density. Set-up is a pilot run of about 800 evaluations, which places the
+    hull's first nodes with no regard to ``start``; a draw takes little more than one.
+
+    Parameters
+    ----------
+    target : Target, or anything that Target takes
+        The density to sample.
+    start : float, optional
+        The state before the first draw. By default, where the pilot run ended.
+    rng : int or numpy.random.Generator, optional
+        Passed to ``numpy.random.default_rng``.
+
+    References
+    ----------
+    Gilks, W. R., Best, N. G. and Tan, K. K. C. (1995). Adaptive rejection Metropolis sampling
+    within Gibbs sampling. Applied Statistics 44, 455-472. Corrigendum (1997), 46, 541-542.
+
+    Examples
+    --------
+    >>> import ars
+    >>> sampler = ars.MetropolisSampler("log(exp(-(x + 5)**2/2) + exp(-(x - 5)**2/2))", rng=1)
+    >>> round(float((sampler.sample(10_000) > 0).mean()), 1), sampler.exact
+    (0.5, False)
+    """
+
+    _method = Method.ARMS
+
+    def _tune(self, pilot: Floats) -> None:
+        """Put knots at the pilot's quantiles, and on a ladder out to each side.
+
+        The ladder follows heavy tails and poles. A rung on the flank of another peak sends the
+        hull up there, and rejections then trace that peak.
+        """
+        line = self._chain.lines
+        knots = np.quantile(pilot, _LEVELS).tolist()
+        floor = float(line["height"][0]) - _DEPTH
+        for x, bound in zip((knots[0], knots[-1]), self.target.support, strict=True):
+            step = math.copysign(line["jump"][0] / 2, bound - x)
+            for _ in range(_RUNGS):
+                x += min(step, 0.75 * (bound - x), key=abs)
+                step *= 1.45
+                height = self._height(x)
+                if not height < math.inf or -math.inf < height < floor:
+                    break
+                if height > -math.inf:
+                    knots.append(x)
+        self._chain.knots = np.array(knots)
+        line["mean"], line["spread"] = 0.0, 1.0

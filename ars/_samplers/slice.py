@@ -1,0 +1,37 @@
+"""Slice sampling."""
+
+from ars._samplers.markov.driver import Method
+from ars._samplers.markov.sampler import MarkovSampler
+
+
+class SliceSampler(MarkovSampler):
+    """A Markov chain by slice sampling, for a target that need not be log-concave.
+
+    The draws are dependent, and follow the target in the long run: ``exact`` is false. The chain
+    crosses between nearby peaks, but may never find a distant one.
+
+    Needs only the log-density. Set-up is a pilot run of about 700 evaluations, which sets the
+    interval's width; a draw takes about 7.
+
+    Parameters
+    ----------
+    target : Target, or anything that Target takes
+        The density to sample.
+    start : float, optional
+        The state before the first draw. By default, where the pilot run ended.
+    rng : int or numpy.random.Generator, optional
+        Passed to ``numpy.random.default_rng``.
+
+    References
+    ----------
+    Neal, R. M. (2003). Slice sampling. Annals of Statistics 31, 705-767.
+
+    Examples
+    --------
+    >>> import ars
+    >>> sampler = ars.SliceSampler("log(exp(-(x + 2)**2/2) + exp(-(x - 2)**2/2))", rng=1)
+    >>> round(float((sampler.sample(10_000) > 0).mean()), 1), sampler.exact
+    (0.5, False)
+    """
+
+    _method = Method.SLICE
