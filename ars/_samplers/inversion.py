@@ -1,0 +1,116 @@
+"""Sampling by inversion: the quantile function at a uniform number."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ars._errors import TargetError
+from ars._samplers.base import Floats, Sampler, Seed, Stats
+from ars._samplers.quantiles.density import CountedDensity
+from ars._target.target import Target, as_target
+
+_BATCH = 1 << 15
+_LEAST_UNIFORM = 2.0**-54  # stands in for 0, whose quantile may be infinite
+
+
+class InversionSampler(Sampler):
+    """Draws that are the target's quantiles at uniform numbers.
+
+    Needs a proper density in one dimension, log-concave or not. Set-up takes from a millisecond
+    to a few seconds; a draw takes one uniform number, and rises with it.
+
+    Parameters
+    ----------
+    target : Target, formula, function or distribution
+        The log-density, normalised or not.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator.
+
+    Attributes
+    ----------
+    target : Target
+    method : {"scipy", "symbolic", "numerical"}
+        The first of these that applies: a scipy distribution's own quantile function; a closed
+        form that sympy derives from a formula; scipy's ``NumericalInversePolynomial``.
+    exact : bool
+        False for "numerical".
+    u_error : float
+        For "numerical", an estimate of the greatest gap between the distribution function of
+        the draws and the target's, usually about 1e-10. Otherwise 0.
+
+    References
+    ----------
+    G. Derflinger, W. Hoermann and J. Leydold (2010), Random variate generation by numerical
+    inversion when only the density is known.
+
+    Examples
+    --------
+    >>> import ars
+    >>> from scipy import stats
+    >>> ars.InversionSampler("-abs(x)")
+    <InversionSampler: symbolic, exact>
+    >>> far = ars.InversionSampler(ars.Target(stats.norm(), (50, None)), rng=1)
+    >>> far.exact, bool(50 < far.sample() < 51)
+    (True, True)
+    """
+
+    def __init__(self, target: Any, *, rng: Seed = None) -> None:
+        super().__init__(rng)
+        self.target = as_target(target)
+        if hasattr(self.target._distribution, "dim"):
+            raise TargetError("inversion needs one dimension. For more, use RejectionSampler.")
+        self.target._require_single("InversionSampler")
+        density = CountedDensity(self.target)
+        self.method, self._quantile, self.u_error = _choose(self.target, density)
+        self.exact = self.method != "numerical"
+        self._draws, self._evaluations = 0, density.evaluations
+
+    @property
+    def stats(self) -> Stats:
+        """Counts of draws and of the evaluations of the density, which are all in set-up."""
+        draws = self._draws
+        return Stats(draws, draws, self._evaluations)
+
+    def _draw(self, count: int) -> Floats:
+        lower, upper = self.target.support
+        draws = np.empty(count)
+        for start in range(0, count, _BATCH):
+            part = self._rng.random(out=draws[start : start + _BATCH])
+            levels = np.maximum(part, _LEAST_UNIFORM)
+            with np.errstate(all="ignore"):
+                quantiles = self._quantile(levels)
+            if not np.isfinite(quantiles).all():
+                first = np.argmin(np.isfinite(quantiles))
+                raise TargetError(
+                    f"the target's quantile at {levels[first]} is {quantiles[first]}. Narrow the "
+                    "support, or sample the logarithm of the variable.",
+                    x=float(quantiles[first]),
+                )
+            np.clip(quantiles, np.nextafter(lower, upper), np.nextafter(upper, lower), out=part)
+        self._draws += count
+        return draws
+
+    def __repr__(self) -> str:
+        accuracy = "exact" if self.exact else f"u_error {self.u_error:.1e}"
+        return f"<InversionSampler: {self.method}, {accuracy}>"
+
+
+def _choose(
+    target: Target, density: CountedDensity
+) -> tuple[str, Callable[[Floats], Floats], float]:
+    """The first route that works: its name, its quantile function and its error."""
+    if target._distribution is not None:
+        from ars._samplers.quantiles.distribution import own_quantile
+
+        if own := own_quantile(target._distribution, *target.support):
+            return "scipy", own, 0.0
+    if target._formula is not None:
+        from ars._samplers.quantiles.symbolic import derived_quantile
+
+        if derived := derived_quantile(target, density):
+            return "symbolic", derived, 0.0
+    from ars._samplers.quantiles.numerical import NumericalQuantile
+
+    numerical = NumericalQuantile(density)
+    return "numerical", numerical, numerical.error

@@ -1,0 +1,1 @@
+"""The routes to a quantile function, for InversionSampler."""

@@ -1,0 +1,151 @@
+"""Where a density turns: its peaks, its valleys and the edges of its mass.
+
+The search shares nothing with the one behind ``check_draws``, which has to judge its draws.
+"""
+
+import itertools
+
+import numpy as np
+
+from ars._errors import ImproperTargetError, TargetError
+from ars._samplers.base import Floats
+from ars._samplers.quantiles.density import CountedDensity
+
+# Distances from 0 and from the ends: every decade of the floats, and 1% apart at usual scales.
+_DISTANCES = np.union1d(np.geomspace(1e-300, 1e300, 1201), np.geomspace(1e-4, 1e8, 2401))
+_EVEN_POINTS = 4096
+_ROUNDS = 20  # Each makes a gap eight times as narrow.
+_GAPS_A_ROUND = 1024
+_RIPPLE = 0.01  # A rise or fall of the log-density by less than this is not a turn.
+_NEGLIGIBLE = 32.0  # in logs, below the mass of the heaviest gap
+_MAX_LANDMARKS = 400
+_FAR = 1e30
+
+
+def landmarks(density: CountedDensity) -> list[float]:
+    """The ends of the support and the points between which the density is about monotone."""
+    scan = _Scan(density)
+    lower, upper = density.target.support
+    anchors = [anchor for anchor in (0.0, lower, upper) if np.isfinite(anchor)]
+    scan.add(np.add.outer(anchors, [-_DISTANCES, _DISTANCES]))
+    if np.isfinite([lower, upper]).all():
+        scan.add(np.linspace(lower, upper, _EVEN_POINTS))
+    scan.require_mass()
+    scan.sharpen()
+    heavy = np.flatnonzero(scan.heavy(depth=20.0))
+    first, last = scan.x[heavy[0]], scan.x[heavy[-1] + 1]
+    scan.add(scan.x[scan.heights.argmax()] + np.array([-_DISTANCES, _DISTANCES])[:, ::4])
+    scan.add(np.linspace(first, last, _EVEN_POINTS))
+    scan.sharpen()
+    scan.require_sound()
+    points = sorted({lower, *scan.turns(), upper})
+    if len(points) > _MAX_LANDMARKS:
+        raise TargetError(
+            f"the density turns {len(points):,} times, and numerical inversion allows "
+            f"{_MAX_LANDMARKS}. Narrow the support, or use RejectionSampler."
+        )
+    return points
+
+
+def _peaks(heights: list[float]) -> list[int]:
+    """The places of the maxima that stand more than a ripple above the valleys beside them."""
+    peaks, extreme, rising = [], 0, True
+    for i, height in enumerate(heights):
+        gain = (height - heights[extreme]) * (1 if rising else -1)
+        if gain < -_RIPPLE:
+            peaks += [extreme] if rising else []
+            extreme, rising = i, not rising
+        elif gain > 0:
+            extreme = i
+    return [*peaks, extreme] if rising else peaks
+
+
+class _Scan:
+    """Sorted points, with the log-density at each."""
+
+    def __init__(self, density: CountedDensity) -> None:
+        self.density = density
+        self.x = self.raw = self.heights = np.empty(0)
+
+    def add(self, points: Floats) -> bool:
+        lower, upper = self.density.target.support
+        new = np.setdiff1d(points[(lower < points) & (points < upper)], self.x)
+        places = np.searchsorted(self.x, new)
+        self.x = np.insert(self.x, places, new)
+        self.raw = np.insert(self.raw, places, self.density(new))
+        self.heights = np.where(self.raw < np.inf, self.raw, -np.inf)
+        return bool(new.size)
+
+    def log_masses(self) -> Floats:
+        """A generous guess at the mass of each gap."""
+        masses: Floats = np.maximum(self.heights[:-1], self.heights[1:]) + np.log(np.diff(self.x))
+        return masses
+
+    def heavy(self, depth: float = _NEGLIGIBLE) -> np.typing.NDArray[np.bool_]:
+        masses = self.log_masses()
+        return np.asarray(masses >= masses.max() - depth)
+
+    def sharpen(self) -> None:
+        """Close in on every peak, and on those valleys and edges that border on mass."""
+        for _ in range(_ROUNDS):
+            padded = np.pad(self.heights, 1, mode="edge")
+            low, high = np.sort([padded[:-2], padded[2:]], axis=0)
+            peak = (self.heights >= high) & (self.heights > low + _RIPPLE)
+            valley = (self.heights <= low) & (self.heights < high - _RIPPLE)
+            gaps = np.flatnonzero(peak[:-1] | peak[1:] | (valley[:-1] | valley[1:]) & self.heavy())
+            gaps = gaps[np.argsort(-self.log_masses()[gaps], kind="stable")[:_GAPS_A_ROUND]]
+            if not self.add(np.linspace(self.x[gaps], self.x[gaps + 1], 9)):
+                return
+
+    def near_mass(self, depth: float = _NEGLIGIBLE) -> np.typing.NDArray[np.bool_]:
+        """The gaps that are heavy, or that were split off from a heavy one by sharpening."""
+        return np.convolve(self.heavy(depth), np.ones(16 * _ROUNDS + 1), "same") > 0
+
+    def turns(self) -> list[float]:
+        """Peaks that have mass, the lowest point between each two, and where the mass ends."""
+        near = self.near_mass()
+        candidates = np.flatnonzero(np.append(near, False) | np.append(False, near))
+        peaks = candidates[_peaks(self.heights[candidates].tolist())].tolist()
+        valleys = [a + int(self.heights[a:b].argmin()) for a, b in itertools.pairwise(peaks)]
+        empty = self.heights == -np.inf
+        edges = np.flatnonzero((empty[:-1] != empty[1:]) & near)
+        points: list[float] = self.x[[*peaks, *valleys, *edges]].tolist()
+        return points
+
+    def require_mass(self) -> None:
+        lower, upper = self.density.target.support
+        if self.x.size < 1000:
+            raise TargetError(
+                f"the support ({lower!r}, {upper!r}) holds too few floats to sample. Shift the "
+                "variable so that the support lies near 0."
+            )
+        if self.heights.max() == -np.inf:
+            self.density.target.logpdf(self.x[np.abs(self.x - 1).argmin()])  # It may say why.
+            raise TargetError(
+                f"the density is zero or undefined at all {self.x.size:,} points tried in "
+                f"({lower:g}, {upper:g}). Give a support that fits its mass."
+            )
+
+    def require_sound(self) -> None:
+        """Refuse mass that goes on as far as floats do, and NaN beside the mass."""
+        near, finite = self.near_mass(depth=20.0), np.flatnonzero(self.heights > -np.inf)
+        heavy = self.x[:-1][self.heavy(depth=20.0)]
+        for end, side in zip(self.density.target.support, (0, -1), strict=True):
+            last = finite[side]
+            reaches = heavy[side] * np.sign(end) > max(_FAR, abs(self.x[last]) / 100)
+            if np.isinf(end) and reaches:
+                raise ImproperTargetError(
+                    f"the density still has mass at x = {self.x[last]:.3g}: its integral is "
+                    "infinite, or past the range of floats. Check its signs, or give a support.",
+                    x=float(self.x[last]),
+                )
+        undefined = np.isnan(self.raw)
+        beside = np.flatnonzero(undefined[:-1] & undefined[1:] & near)
+        if beside.size:
+            x = float(self.x[beside[0]])
+            self.density.target.logpdf(x)  # Its own exception, if any, says most.
+            raise TargetError(
+                f"the target's log-density is nan at x = {x}, beside its mass. Give a support "
+                "that leaves this point out, or return -inf where it has no mass.",
+                x=x,
+            )

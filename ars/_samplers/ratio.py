@@ -1,0 +1,193 @@
+"""The ratio of a target f to a proposal g, in one or more dimensions, with every check on it.
+
+Rejection sampling compares the ratio with a bound; importance sampling keeps it as a weight.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ars._errors import EnvelopeError, TargetError
+from ars._samplers.base import Floats
+from ars._samplers.probe import probe
+from ars._target.proposal import as_proposal
+from ars._target.target import Target, as_target
+
+_PILOT_SIZE = 64
+_PILOT_SEED = 0x5EED_0F_A11_9107  # Set-up has its own stream, so it cannot bias the draws.
+_STRETCHES = (-1.0, 0.0, 0.3, 0.7, 1.1, 1.5, 3.0, 10.0, 100.0)
+_NEGLIGIBLE = 30.0  # A density this far below the highest seen, in logs, may just underflow.
+
+
+def pilot_generator() -> np.random.Generator:
+    """The random numbers for searches: the same every time, whatever the user's seed."""
+    return np.random.default_rng(_PILOT_SEED)
+
+
+def as_point(x: Any) -> Any:
+    """One point, as errors keep and show it: a float, or a tuple of floats."""
+    return tuple(x.tolist()) if np.ndim(x) else float(x)
+
+
+def rounding(log_f: Floats, log_g: Floats) -> Floats:
+    """How far rounding alone can move log f - log g."""
+    return 1e-9 + 8 * np.finfo(float).eps * (np.abs(log_f) + np.abs(log_g))
+
+
+class Ratio:
+    """A target with its proposal. ``shape`` is that of one point: () or (d,)."""
+
+    def __init__(self, target: Any, proposal: Any) -> None:
+        self.target = as_target(target)
+        self.proposal = as_proposal(proposal)
+        self.evaluations = 0
+        if self.proposal.target._distribution is not None:
+            self.proposal.target._require_single("a proposal")
+        self.pilot = self.proposal._draw(_PILOT_SIZE, pilot_generator())
+        self.shape = self.pilot.shape[1:]
+        _require_dimension(self.target, "target", self.shape)
+        _require_dimension(self.proposal.target, "proposal's density", self.shape)
+        # For a distribution cut to part of its support, the ratio is 1 there and 0 elsewhere.
+        source = self.target._distribution
+        self.is_truncation = source is not None and source is self.proposal.target._distribution
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """``count`` points from the proposal."""
+        points = self.proposal._draw(count, rng)
+        if points.shape[1:] != self.shape:
+            raise TargetError(
+                f"the proposal's points changed shape, from {self.shape} to {points.shape[1:]}. "
+                "sample(size, rng) must always return (size,), or always (size, d)."
+            )
+        return points
+
+    def log_f(self, points: Floats) -> Floats:
+        """The target's log-density, as it comes."""
+        self.evaluations += len(points)
+        return _log_density(self.target, points, "target")
+
+    def log_g(self, points: Floats) -> Floats:
+        """The proposal's log-density, as it comes."""
+        return _log_density(self.proposal.target, points, "proposal's density")
+
+    def log_densities(self, draws: Floats) -> tuple[Floats, Floats]:
+        """log f, which is below +inf, and log g, which is finite, at the proposal's draws."""
+        points = self._off_the_ends(draws)
+        log_f, log_g = self.log_f(points), self.log_g(points)
+        if not np.isfinite(log_g).all():
+            first = np.argmin(np.isfinite(log_g))
+            x = as_point(draws[first])
+            raise TargetError(
+                f"the proposal drew x = {x}, where its own log-density is {log_g[first]}. "
+                "Its sample function and its density must describe the same distribution.",
+                x=x,
+            )
+        if not log_f.max() < np.inf:
+            first = np.argmin(log_f < np.inf)
+            x = as_point(draws[first])
+            raise TargetError(
+                f"the target's log-density is {log_f[first]} at x = {x}. Give the target a "
+                "support that leaves this point out, or return -inf where it has no mass.",
+                x=x,
+            )
+        return log_f, log_g
+
+    def log_ratio(self, draws: Floats) -> Floats:
+        """log f - log g at the proposal's draws: never NaN or +inf."""
+        if self.is_truncation:
+            self.evaluations += len(draws)
+            with np.errstate(divide="ignore"):
+                return np.log(_inside(self.target, draws), dtype=float)
+        log_f, log_g = self.log_densities(draws)
+        return log_f - log_g
+
+    def _off_the_ends(self, draws: Floats) -> Floats:
+        """Draws that were rounded onto an end of the support, perhaps a pole, go one float in."""
+        if self.shape:
+            return draws
+        lower, upper = self.proposal.target.support
+        for end, other in (lower, upper), (upper, lower):
+            if np.isfinite(end) and (draws == end).any():
+                draws = np.where(draws == end, np.nextafter(end, other), draws)
+        return draws
+
+    def require_cover(self) -> None:
+        """Raise if the target is found to have mass where the proposal has none."""
+        if self.is_truncation:
+            return
+        top = self.log_densities(self.pilot)[0].max()
+        centre = np.median(self.pilot, axis=0)
+        stretched = [centre + stretch * (self.pilot - centre) for stretch in _STRETCHES]
+        points = np.concatenate([*stretched, self._beyond_the_ends()])
+        bare = points[probe(self.log_g, points) == -np.inf]
+        if not len(bare):
+            return
+        log_f = probe(self.log_f, bare)
+        declared = ~_inside(self.proposal.target, bare)
+        missed = np.isfinite(log_f) & (declared | (log_f > top - _NEGLIGIBLE))
+        if missed.any():
+            raise uncovered(bare[missed][np.argmax(log_f[missed])])
+
+    def _beyond_the_ends(self) -> Floats:
+        """Points at all distances from each finite end of the two supports."""
+        if self.shape:
+            return self.pilot[:0]
+        ends = np.array([*self.target.support, *self.proposal.target.support])
+        ends = np.unique(ends[np.isfinite(ends)])[:, None]
+        steps = np.ptp(self.pilot) * np.geomspace(1e-9, 1e9, 73)
+        return np.concatenate([ends - steps, ends + steps, (ends[1:] + ends[:-1]) / 2], axis=None)
+
+
+def uncovered(point: Any) -> EnvelopeError:
+    """The error for a point where the target has density and the proposal has none."""
+    x = as_point(point)
+    return EnvelopeError(
+        f"the proposal misses the target's support, wholly or in part: at x = {x} the target "
+        "has density and the proposal has none. Widen the proposal, or narrow the target's "
+        "support.",
+        x=x,
+    )
+
+
+def _inside(target: Target, points: Floats) -> Any:
+    lower, upper = target.support
+    inside = (points >= lower) & (points <= upper)
+    return inside.all(axis=1) if points.ndim == 2 else inside
+
+
+def _require_dimension(target: Target, role: str, shape: tuple[int, ...]) -> None:
+    dimension = getattr(target._distribution, "dim", None)
+    if not shape and dimension is None:
+        target._require_single("rejection or importance sampling")
+        return
+    fits = dimension == shape[0] if shape and dimension else target._function is not None
+    if not fits or any(np.shape(end) not in ((), shape) for end in target.support):
+        raise TargetError(
+            f"the proposal draws points of shape {shape}, which the {role} does not take. In d "
+            "dimensions both densities are functions of an (n, d) array or multivariate scipy "
+            "distributions, and each end of a support is one number or d of them."
+        )
+
+
+def _log_density(target: Target, points: Floats, role: str) -> Floats:
+    if points.ndim == 1:
+        return target._heights(points)
+    heights = np.full(len(points), -np.inf)
+    inside = slice(None) if np.isinf(np.hstack(target.support)).all() else _inside(target, points)
+    rows = np.array(points[inside])  # A copy: the function may work in place.
+    if not len(rows):
+        return heights
+    if target._distribution is not None:
+        heights[inside] = target._distribution.logpdf(rows)
+        return heights
+    assert target._function is not None
+    with np.errstate(all="ignore"):
+        values = np.asarray(target._function(rows, **target._params))
+    if values.dtype.kind not in "fiu" or np.atleast_1d(values).shape != (len(rows),):
+        raise TargetError(
+            f"given an array of shape {rows.shape}, the {role} returned {values.dtype} values of "
+            f"shape {values.shape}. It must return one log-density a row: write x[:, 0] for the "
+            "first coordinate, and sum with axis=1."
+        )
+    heights[inside] = values
+    return heights

@@ -1,0 +1,244 @@
+"""Rejection sampling under a fixed envelope (von Neumann 1951).
+
+Notation: f is the target, g the proposal and M the bound, with f <= M g. A draw x from g is
+accepted with probability f(x) / (M g(x)).
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ars._errors import ArsError, EnvelopeError, LowAcceptanceError
+from ars._samplers.base import Floats, Sampler, Seed, Stats, as_shape
+from ars._samplers.ratio import Ratio, rounding
+from ars._samplers.rejection_bound import choose_bound, too_small
+
+_LEAST_BATCH = 64
+_SMALL_BATCH = 4096  # the most that is proposed ahead of need
+_BATCH_FLOATS = 1 << 15  # keeps a batch's arrays in the processor's cache
+_GRACE = 10  # draws' worth of trials that a call may spend before its first acceptance
+
+
+@dataclass(frozen=True)
+class RejectionStats(Stats):
+    """What a rejection sampler has done so far.
+
+    ``proposals`` counts up to the last draw returned; ``evaluations`` includes those made ahead.
+
+    Attributes
+    ----------
+    log_mass : float or None
+        The log of M times the acceptance rate, which estimates the target's mass over the
+        proposal's: the normalising constant, if the proposal is normalised. None before a draw.
+    log_mass_error : float or None
+        Its standard error, which is also the relative error of the mass.
+    """
+
+    log_mass: float | None
+    log_mass_error: float | None
+
+    @property
+    def proposals_per_draw(self) -> float:
+        """The mean number of trials for one draw; 0 before the first draw."""
+        return self.proposals / self.draws if self.draws else 0.0
+
+
+class RejectionSampler(Sampler):
+    """Exact draws from any target that a multiple of a proposal covers.
+
+    Needs a proposal with tails at least as heavy as the target's. A draw costs M proposals on
+    average, for normalised densities. Every proposal is checked against the bound.
+
+    Parameters
+    ----------
+    target : Target, formula, function or distribution
+        The log-density f, normalised or not. Under a multivariate proposal, a function of an
+        (n, d) array or a multivariate scipy distribution.
+    proposal : Proposal or scipy.stats distribution
+        The distribution g that candidates come from.
+    bound, log_bound : float, optional
+        A constant M with f <= M g for the densities as given, or its logarithm. By default it
+        comes from `envelope_constant`, or in several dimensions from a numerical search.
+    max_trials : float
+        A call gives up once it has made more than ``max_trials * (accepted + 10)`` proposals,
+        which means an acceptance rate below ``1 / max_trials``.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator.
+
+    Attributes
+    ----------
+    target : Target
+    proposal : Proposal
+    bound : Bound
+        M, as from `envelope_constant`; its status is "given" for the user's own.
+
+    Raises
+    ------
+    EnvelopeError
+        If there is no finite bound, or the bound proves too small. Then ``x`` is the point and
+        ``bound`` the least that holds there, and the sampler gives no more draws.
+    LowAcceptanceError
+        From `sample`, past `max_trials`.
+
+    References
+    ----------
+    J. von Neumann (1951), Various techniques used in connection with random digits.
+
+    Examples
+    --------
+    >>> import ars
+    >>> from scipy import stats
+    >>> target = ars.Target.from_pdf("2*sin(pi*x)**2", (0, 1))
+    >>> sampler = ars.RejectionSampler(target, stats.beta(3, 3), rng=1)
+    >>> sampler.bound.exact
+    16/15
+    >>> draws = sampler.sample(100_000)
+    >>> round(sampler.stats.acceptance_rate, 2)
+    0.94
+    """
+
+    exact = True
+
+    def __init__(
+        self,
+        target: Any,
+        proposal: Any,
+        *,
+        bound: float | None = None,
+        log_bound: float | None = None,
+        max_trials: float = 100_000,
+        rng: Seed = None,
+    ) -> None:
+        super().__init__(rng)
+        if not isinstance(max_trials, int | float | np.number) or not max_trials >= 1:
+            raise ArsError(f"max_trials must be a number >= 1, not {max_trials!r}.")
+        self._max_trials = float(max_trials)
+        self._ratio = Ratio(target, proposal)
+        self.target, self.proposal = self._ratio.target, self._ratio.proposal
+        self.bound = choose_bound(self._ratio, bound, log_bound)
+        assert self.bound.log_value is not None
+        self._log_bound = self.bound.log_value
+        self._violation: EnvelopeError | None = None
+        self._largest_batch = max(_BATCH_FLOATS // math.prod(self._ratio.shape), _LEAST_BATCH)
+        self._tried = self._accepted = 0  # over all batches
+        self._draws = self._proposals = 0  # up to the last draw returned
+        # The latest batch: its points, and the places of those accepted but not yet returned.
+        self._points = self._ratio.pilot[:0]
+        self._waiting: NDArray[np.intp] = np.empty(0, np.intp)
+
+    @property
+    def stats(self) -> RejectionStats:
+        """Counts, the acceptance rate, and the normalising constant that it implies."""
+        with self._lock:
+            draws, proposals, evaluations = self._draws, self._proposals, self._ratio.evaluations
+        if not draws:
+            return RejectionStats(draws, proposals, evaluations, None, None)
+        rate = draws / proposals
+        log_mass, error = self._log_bound + math.log(rate), math.sqrt((1 - rate) / draws)
+        return RejectionStats(draws, proposals, evaluations, log_mass, error)
+
+    def propose(self, n: int) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Scatter points uniformly under the envelope, and say which are under the target too.
+
+        They are for looking at, and count in `stats` only as evaluations.
+
+        Parameters
+        ----------
+        n : int
+            The number of points.
+
+        Returns
+        -------
+        x : ndarray
+            Draws from the proposal.
+        y : ndarray
+            Heights, each uniform between 0 and M g(x), on the scale of the target's density.
+        accepted : ndarray of bool
+            Whether y < f(x). It is decided in logs, so it holds even where y is past the range
+            of floats.
+
+        Examples
+        --------
+        >>> import ars
+        >>> from scipy import stats
+        >>> sampler = ars.RejectionSampler(stats.beta(2, 3), stats.uniform(), rng=1)
+        >>> x, y, accepted = sampler.propose(1000)
+        >>> bool(all(accepted == (y < stats.beta(2, 3).pdf(x))))
+        True
+        """
+        count = math.prod(as_shape(n))
+        x, y = np.empty((count, *self._ratio.shape)), np.empty(count)
+        accepted = np.empty(count, bool)
+        with self._lock:
+            self._require_sound()
+            for start in range(0, count, self._largest_batch):
+                part = slice(start, start + self._largest_batch)
+                x[part] = self._ratio.draw(len(y[part]), self._rng)
+                log_f, log_g = self._ratio.log_densities(x[part])
+                self._require_covered(x[part], log_f, log_g)
+                log_y = self._log_bound + log_g - self._rng.standard_exponential(len(log_g))
+                accepted[part] = log_y < log_f
+                with np.errstate(over="ignore", under="ignore"):
+                    y[part] = np.exp(log_y)
+        return x, y, accepted
+
+    def _draw(self, count: int) -> Floats:
+        self._require_sound()
+        draws = np.empty((count, *self._ratio.shape))
+        filled, tried_before = 0, self._tried
+        while filled < count:
+            if not self._waiting.size:
+                if self._tried - tried_before > self._max_trials * (filled + _GRACE):
+                    raise self._hopeless(filled, self._tried - tried_before)
+                self._next_batch(count - filled)
+                continue
+            # Taking accepted points in the order proposed makes the law that of a plain loop.
+            places, self._waiting = self._waiting[: count - filled], self._waiting[count - filled :]
+            self._points.take(places, axis=0, out=draws[filled : filled + places.size], mode="clip")
+            filled += places.size
+            self._draws += places.size
+            self._proposals = self._tried - len(self._points) + int(places[-1]) + 1
+        return draws
+
+    def _next_batch(self, wanted: int) -> None:
+        """Propose about enough for ``wanted`` draws, and more when calls are many and small."""
+        enough = (wanted + 2 * math.sqrt(wanted)) * (self._tried + 1) / (self._accepted + 1)
+        ahead = min(self._tried, _SMALL_BATCH)
+        size = min(max(int(enough), ahead, _LEAST_BATCH), self._largest_batch)
+        points = self._ratio.draw(size, self._rng)
+        log_ratio = self._ratio.log_ratio(points)
+        if log_ratio.max() > self._log_bound:
+            over = points[log_ratio > self._log_bound]
+            self._require_covered(over, *self._ratio.log_densities(over))
+        places = np.flatnonzero(self._log_bound - self._rng.standard_exponential(size) < log_ratio)
+        self._points, self._waiting = points, places
+        self._tried += size
+        self._accepted += places.size
+
+    def _require_covered(self, points: Floats, log_f: Floats, log_g: Floats) -> None:
+        log_ratio = log_f - log_g
+        over = log_ratio > self._log_bound + rounding(log_f, log_g)
+        if over.any():
+            worst = np.argmax(np.where(over, log_ratio, -np.inf))
+            self._violation = too_small(self.bound, points[worst], float(log_ratio[worst]))
+            self._require_sound()
+
+    def _require_sound(self) -> None:
+        if self._violation is not None:
+            raise copy.copy(self._violation)  # A copy gathers no traceback from earlier calls.
+
+    def _hopeless(self, accepted: int, tried: int) -> LowAcceptanceError:
+        rate = accepted / tried
+        told = f"about {rate:.2g}" if accepted else f"below {3 / tried:.1g}"
+        return LowAcceptanceError(
+            f"the acceptance rate is {told}: {accepted:,} of {tried:,} proposals were accepted, "
+            f"and the limit is max_trials={self._max_trials:,.0f} proposals a draw. For a "
+            "log-concave target use ars.sample (adaptive rejection sampling), which needs no "
+            "proposal. Otherwise move the proposal closer to the target, or raise max_trials.",
+            rate=rate,
+            proposals=tried,
+        )

@@ -1,0 +1,89 @@
+"""A proposal: something to draw from, with the density of its draws."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ars._errors import TargetError
+from ars._target.target import Target, as_target
+
+
+class Proposal:
+    """A distribution that is easy to draw from, for rejection and importance sampling.
+
+    A scipy.stats distribution needs no wrapping: it is a proposal as it is.
+
+    Parameters
+    ----------
+    sample : callable
+        ``sample(size, rng)`` returns ``size`` independent draws from `target`, as an array of
+        shape (size,), or (size, d) in d dimensions. It takes all its randomness from ``rng``,
+        a numpy Generator.
+    target : Target, formula, function or distribution
+        The log-density of those draws, normalised or not. That the two agree is taken on trust.
+
+    Attributes
+    ----------
+    sample : callable
+    target : Target
+
+    Examples
+    --------
+    >>> import ars
+    >>> cauchy = ars.Proposal(lambda size, rng: rng.standard_cauchy(size), "-log(1 + x**2)")
+    >>> ars.RejectionSampler("-x**2/2", cauchy, rng=1).sample(3).shape
+    (3,)
+    """
+
+    def __init__(self, sample: Callable[[int, np.random.Generator], Any], target: Any) -> None:
+        if not callable(sample):
+            raise TargetError(
+                f"Proposal(sample, target) takes a function sample(size, rng) first, not "
+                f"{sample!r}. A scipy.stats distribution needs no Proposal around it."
+            )
+        self.sample = sample
+        self.target: Target = as_target(target)
+
+    def __repr__(self) -> str:
+        return f"Proposal({getattr(self.sample, '__name__', 'sample')}, {self.target!r})"
+
+    def _draw(self, count: int, rng: np.random.Generator) -> NDArray[np.float64]:
+        """Call `sample`, and make sure that it gave ``count`` real points."""
+        given = np.asarray(self.sample(count, rng))
+        if given.dtype.kind not in "fiu" or given.ndim > 2 or given.shape[:1] != (count,):
+            raise TargetError(
+                f"asked for {count} draws, the proposal gave {given.dtype} values of shape "
+                f"{given.shape}. sample(size, rng) must return real numbers of shape (size,), "
+                "or (size, d) in d dimensions."
+            )
+        points = np.ascontiguousarray(given, np.float64)
+        if not np.isfinite(points).all():
+            raise TargetError(
+                f"the proposal drew {points[~np.isfinite(points)][0]}. Its draws must be finite: "
+                "check its parameters, or give it lighter tails."
+            )
+        return points
+
+
+def as_proposal(proposal: Any) -> Proposal:
+    """Return a `Proposal`, given one or a scipy.stats distribution."""
+    if isinstance(proposal, Proposal):
+        return proposal
+    if not hasattr(proposal, "rvs") and not hasattr(proposal, "icdf"):
+        raise TargetError(
+            f"there is no way to draw from the proposal {proposal!r}. Give a scipy.stats "
+            "distribution, or Proposal(sample, target) with a function sample(size, rng)."
+        )
+    return Proposal(functools.partial(_sample_scipy, proposal), proposal)
+
+
+def _sample_scipy(distribution: Any, size: int, rng: np.random.Generator) -> Any:
+    if not hasattr(distribution, "rvs"):
+        return distribution.sample(size, rng=rng)
+    draws = distribution.rvs(size=size, random_state=rng)
+    if hasattr(distribution, "dim"):  # The multivariate ones drop every axis of length 1.
+        return np.reshape(draws, (size, -1))
+    return draws
