@@ -36,7 +36,32 @@ _HOMES = {
 }
 __all__ = sorted(_HOMES)
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from ars import plot as plot
+    from ars._errors import ArsError as ArsError
+    from ars._errors import EnvelopeError as EnvelopeError
+    from ars._errors import FormulaError as FormulaError
+    from ars._errors import ImproperTargetError as ImproperTargetError
+    from ars._errors import LowAcceptanceError as LowAcceptanceError
+    from ars._errors import NotLogConcaveError as NotLogConcaveError
+    from ars._errors import TargetError as TargetError
+    from ars._posterior.gibbs import gibbs as gibbs
+    from ars._posterior.glm import glm as glm
+    from ars._posterior.posterior import Posterior as Posterior
+    from ars._samplers.adaptive import AdaptiveSampler as AdaptiveSampler
+    from ars._samplers.importance import importance_sample as importance_sample
+    from ars._samplers.inversion import InversionSampler as InversionSampler
+    from ars._samplers.metropolis import MetropolisSampler as MetropolisSampler
+    from ars._samplers.rejection import RejectionSampler as RejectionSampler
+    from ars._samplers.sample import sample as sample
+    from ars._samplers.slice import SliceSampler as SliceSampler
+    from ars._study.check import check_draws as check_draws
+    from ars._study.compare import compare as compare
+    from ars._symbolic.concavity import check_log_concavity as check_log_concavity
+    from ars._symbolic.envelope import envelope_constant as envelope_constant
+    from ars._target.proposal import Proposal as Proposal
+    from ars._target.target import Target as Target
+else:
 
     def __getattr__(name):
         if name == "plot":

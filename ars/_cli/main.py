@@ -1,6 +1,7 @@
 """Choosing the command, and ending every run with a message, not a traceback."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -20,9 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
         summary = (module.__doc__ or "").strip()
-        command = subparsers.add_parser(
-            name, help=summary, description=summary, allow_abbrev=False
-        )
+        command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)
     return parser
 
@@ -62,6 +61,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (OSError, ImportError) as error:
         _say(str(error))
         return 1
+    return status
+
+
+def console() -> int:
+    """Run the command line as a process of its own."""
+    # Importing and compiling make millions of lasting objects, which the collector would
+    # otherwise search again and again.
+    gc.set_threshold(500_000)
+    status = main()
+    gc.freeze()
     return status
 
 

@@ -5,9 +5,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import ars
+from ars._cli import output
 from ars._cli.options import add_target_options, read_distribution, read_number, read_target
 from ars._errors import ArsError
 from ars._files import replacing
@@ -19,8 +20,6 @@ _METHODS = {
     "arms": "MetropolisSampler",
     "slice": "SliceSampler",
 }
-_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
-_LINES_AT_ONCE = 1 << 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,27 +52,29 @@ def run(arguments: argparse.Namespace) -> int:
     # Files are opened first, so that a wrong path costs no run.
     with ExitStack() as picture:
         if arguments.plot:
-            figure = _figure(arguments.plot)
+            figure = output.blank_figure(arguments.plot)
             picture_draft = picture.enter_context(replacing(arguments.plot))
-        with ExitStack() as output:
-            draft = output.enter_context(replacing(arguments.out)) if to_file else None
+        with ExitStack() as files:
+            draft = files.enter_context(replacing(arguments.out)) if to_file else None
             with _notice_of_compiling():
                 sampler = _sampler(arguments)
                 draws = sampler.sample(int(count))
             if draft is not None:
-                _write(draws, draft)
+                output.write(draws, draft)
         if arguments.plot:
-            _plot(figure, sampler, draws).savefig(picture_draft, dpi=110)
+            output.plot(figure, sampler, draws, picture_draft)
     if arguments.out == "-":
-        _write_lines(draws, sys.stdout)
-    print(_summary(sampler, draws), file=sys.stderr if arguments.out == "-" else sys.stdout)
+        output.write_lines(draws, sys.stdout)
+    print(output.summary(sampler, draws), file=sys.stderr if arguments.out == "-" else sys.stdout)
     return 0
 
 
 def _sampler(arguments: argparse.Namespace) -> Any:
     method = arguments.method or ("rejection" if arguments.proposal else "ars")
     if method != "rejection" and (arguments.proposal or arguments.bound):
-        raise ArsError("--proposal and --bound belong to --method rejection, which needs the first.")
+        raise ArsError(
+            "--proposal and --bound belong to --method rejection, which needs the first."
+        )
     target = read_target(arguments.formula, arguments)
     if method != "rejection":
         return getattr(ars, _METHODS[method])(target, rng=arguments.seed)
@@ -81,7 +82,7 @@ def _sampler(arguments: argparse.Namespace) -> Any:
     if proposal is None:
         given = f", not {arguments.proposal!r}" if arguments.proposal else ""
         raise ArsError(
-            f'--method rejection needs a scipy distribution, as in --proposal "norm(0, 2.2)"{given}.'
+            f'--method rejection needs a scipy distribution: --proposal "norm(0, 2.2)"{given}.'
         )
     bound = None if arguments.bound is None else read_number(arguments.bound, "--bound")
     return ars.RejectionSampler(target, proposal, bound=bound, rng=arguments.seed)
@@ -105,68 +106,3 @@ def _notice_of_compiling() -> Iterator[None]:
 
     with event.install_listener("numba:compile", Notice()):
         yield
-
-
-def _write(draws: Any, path: Path) -> None:
-    import numpy as np
-
-    if path.suffix.lower() == ".npy":
-        with open(path, "wb") as binary:
-            np.save(binary, draws)
-    else:
-        with open(path, "w", encoding="ascii") as text:
-            _write_lines(draws, text)
-
-
-def _write_lines(draws: Any, file: TextIO) -> None:
-    """One draw a line, with the digits that read back as the same float."""
-    for start in range(0, len(draws), _LINES_AT_ONCE):
-        file.write("\n".join(map(repr, draws[start : start + _LINES_AT_ONCE].tolist())) + "\n")
-
-
-def _figure(name: str) -> Any:
-    """An empty figure, once it is known that matplotlib is there and can write the file."""
-    from ars._study.figure import new_figure
-
-    figure = new_figure()
-    formats = figure.canvas.get_supported_filetypes()
-    if Path(name).suffix[1:].lower() not in formats:
-        raise ArsError(f"--plot takes a name ending in .png, .svg or .pdf, not {name!r}.")
-    return figure
-
-
-def _plot(figure: Any, sampler: Any, draws: Any) -> Any:
-    return figure
-
-
-def _summary(sampler: Any, draws: Any) -> str:
-    import numpy as np
-
-    stats = sampler.stats
-    # Moments are taken about the median and in its units, so that extreme scales cannot overflow.
-    quantiles = np.quantile(draws, _LEVELS)
-    centre, unit = quantiles[2], (quantiles[-1] - quantiles[0]) or 1.0
-    scaled = (draws - centre) / unit
-    deviation = unit * scaled.std(ddof=1) if len(draws) > 1 else None
-    # Enough digits to show the spread, however far from zero it lies.
-    digits = 4 + int(np.clip(np.log10(max(abs(centre), unit) / unit) + 1, 0, 13))
-    rows = {
-        "draws": f"{stats.draws:,} ({_kind(sampler)})",
-        "mean": f"{centre + unit * scaled.mean():.{digits}g}",
-        "sd": "needs two draws" if deviation is None else f"{deviation:.5g}",
-        "quantiles": "  ".join(
-            f"{level:.1%}: {value:.{digits}g}".replace(".0%", "%")
-            for level, value in zip(_LEVELS, quantiles, strict=True)
-        ),
-        "acceptance rate": f"{stats.acceptance_rate:.5g}",
-        "evaluations": f"{stats.evaluations:,}",
-    }
-    if hasattr(sampler, "_concavity"):
-        rows["log-concavity"] = sampler._concavity()
-    if hasattr(sampler, "bound"):
-        rows["bound"] = f"{sampler.bound.value:.8g} ({sampler.bound.status})"
-    return "\n".join(f"{name:<17}{text}" for name, text in rows.items())
-
-
-def _kind(sampler: Any) -> str:
-    return "exact, independent" if sampler.exact else "not exact"

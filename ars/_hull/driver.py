@@ -1,5 +1,6 @@
 """Calling the kernel from Python: its buffers, and errors in place of its status."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ def run(
     setups: NDArray[np.float64],
     key: NDArray[np.uint64],
     out: NDArray[np.float64],
+    why_undefined: Callable[[float], str],
     first: int = 0,
     targets: int = 1,
 ) -> None:
@@ -37,7 +39,8 @@ def run(
         raise
     if done < targets:
         rows = native.parameters.reshape(targets, native.parameters.size // targets)
-        refusal = failure(fields(buffer), native._replace(parameters=rows[done]))
+        own = native._replace(parameters=rows[done])
+        refusal = failure(fields(buffer), own, why_undefined=why_undefined)
         if targets > 1:
             refusal.__dict__["index"] = first + done
         raise refusal

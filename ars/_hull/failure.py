@@ -1,6 +1,7 @@
 """The one place where a hull's status becomes an error with a remedy."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,16 @@ from ars._native.density import Native
 _ROUNDING_GAP = 1e-3  # below this, an error says that rounding may be to blame
 
 
-def failure(hull: Any, native: Native, remedy: str = OTHER_METHODS) -> ArsError:
+def failure(
+    hull: Any,
+    native: Native,
+    remedy: str = OTHER_METHODS,
+    why_undefined: Callable[[float], str] | None = None,
+) -> ArsError:
     """The error for a ``HULL`` record that has stopped.
 
-    ``native`` is the density that it was drawing from, and ``remedy`` the advice for a target
-    that is not log-concave.
+    ``native`` is the density that it was drawing from, ``remedy`` the advice for a target that is
+    not log-concave, and ``why_undefined`` the advice for NaN at a point.
     """
     status = Status(int(hull["status"]))
     x, height, slope = hull["culprits"][0].item()
@@ -48,6 +54,8 @@ def failure(hull: Any, native: Native, remedy: str = OTHER_METHODS) -> ArsError:
             f"{hull['lower']:g} and {hull['upper']:g}. Give a start where it is positive, or a "
             "closer support."
         )
+    if status == Status.BAD_HEIGHT and math.isnan(height) and why_undefined is not None:
+        return TargetError(f"the log-density is NaN at x = {x!r}: {why_undefined(x)}", x=x)
     if status == Status.STUCK and abs(height) > MAX_HEIGHT:
         status = Status.TOO_LARGE
     messages = {

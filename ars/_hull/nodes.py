@@ -6,6 +6,7 @@ from typing import Any
 from ars._hull.geometry import ROUNDING, allowance, chord, segment_of
 from ars._hull.state import EVERYTHING, MAX_NODES, MOST_NOISE, NOTHING, Status, fail
 from ars._native.density import evaluate
+from ars._native.intrinsics import move
 from ars._native.jit import inner
 
 _ABYSS = -1e290  # lower heights count as -inf: chords through them would overflow
@@ -24,7 +25,9 @@ def _excuse(hull: Any, gap: float, status: int, first: Any, second: Any, third: 
         hull.noise = min(hull.noise + 4 * gap, MOST_NOISE)
     elif not hull.status:
         fail(hull, status, first)
-        hull.culprits[1], hull.culprits[2], hull.gap = second, third, gap
+        move(hull.culprits[1], second, 1)
+        move(hull.culprits[2], third, 1)
+        hull.gap = gap
 
 
 @inner
@@ -93,11 +96,10 @@ def _open_lines(hull: Any, index: int) -> None:
 
 @inner
 def _insert(hull: Any, place: int) -> None:
-    for index in range(hull.count, place, -1):
-        hull.nodes[index] = hull.nodes[index - 1]
-        hull.pieces[2 * index] = hull.pieces[2 * index - 2]
-        hull.pieces[2 * index + 1] = hull.pieces[2 * index - 1]
-    hull.nodes[place] = hull.latest
+    if place < hull.count:
+        move(hull.nodes[place + 1], hull.nodes[place], hull.count - place)
+        move(hull.pieces[2 * place + 2], hull.pieces[2 * place], 2 * (hull.count - place))
+    move(hull.nodes[place], hull.latest, 1)
     if hull.count and place <= hull.best:
         hull.best += 1
     if hull.latest.height > hull.nodes[hull.best].height:

@@ -57,7 +57,7 @@ def _step_out(hull: Any, side: int) -> float:
         fail(hull, Status.IMPROPER.value, node)
         return math.nan
     # Steps grow gently at first: a function such as exp(x) overflows a little way past its mass.
-    growth = 1 + min(hull.probes, 200) ** 2 / 8
+    growth = 1 + min(hull.probes * hull.probes, 40_000) / 8
     return float(node.x + side * min(span * growth, room / 2, 10 * _FAR))
 
 

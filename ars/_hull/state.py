@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ars._native.density import DENSITY
-from ars._native.intrinsics import view_as
+from ars._native.intrinsics import move, view_as
 from ars._native.jit import inner
 from ars._native.stream import STREAM
 
@@ -111,4 +111,4 @@ def reset(hull: Any, lower: float, upper: float, metropolis: bool) -> None:
 def fail(hull: Any, status: int, culprit: Any) -> None:
     """Stop the hull for good."""
     hull.status = status
-    hull.culprits[0] = culprit
+    move(hull.culprits[0], culprit, 1)

@@ -120,7 +120,9 @@ class Native(NamedTuple):
         """An array of one ``DENSITY`` record, valid while this object lives."""
         address, logpdf, dlogpdf, parameters, data = self.arguments()
         pointers = (address, parameters.ctypes.data, data.ctypes.data)
-        return np.array([(*pointers, data.shape[1], logpdf, dlogpdf, self.has_slope, 0, 0)], DENSITY)
+        return np.array(
+            [(*pointers, data.shape[1], logpdf, dlogpdf, self.has_slope, 0, 0)], DENSITY
+        )
 
     def evaluate(self, xs: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Heights and slopes at each point of a one-dimensional array."""

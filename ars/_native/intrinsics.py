@@ -36,6 +36,17 @@ def view_as(dtype: np.dtype[Any]) -> Any:
 
 
 @_intrinsic
+def move(_: Any, destination: Any, source: Any, count: Any) -> Any:
+    """Copy ``count`` records in a row. Assignment goes byte by byte, slow to compile and run."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cgutils.raw_memmove(builder, *arguments, source.size, align=8)
+        return context.get_dummy_value()
+
+    return types.none(destination, source, types.int64), emit
+
+
+@_intrinsic
 def call_compiled(_: Any, *ignored: Any) -> Any:
     """``(address, x, parameters, data, rows) -> (height, slope)``; pointers are integers."""
     pair = types.UniTuple(types.float64, 2)

@@ -75,8 +75,10 @@ class AdaptiveSampler(Sampler):
         self._refusal: ArsError | None = None
         self._buffer = np.zeros(HULL_WORDS)  # zeroed, so that a pickle holds no stray memory
         self._draws = self._proposals = 0
-        setup = setup_of(self.target.support, start)
-        run(self._buffer, self.target._native(), setup, np.zeros(6, np.uint64), _NOTHING)
+        self._run(setup_of(self.target.support, start), np.zeros(6, np.uint64), _NOTHING)
+
+    def _run(self, setup: Floats, key: Any, out: Floats) -> None:
+        run(self._buffer, self.target._native(), setup, key, out, self.target._why_undefined)
 
     @property
     def stats(self) -> Stats:
@@ -101,7 +103,7 @@ class AdaptiveSampler(Sampler):
         out, hull = np.empty(count), fields(self._buffer)
         before = hull["proposals"]
         try:
-            run(self._buffer, self.target._native(), _NOTHING, draw_key(self._rng), out)
+            self._run(_NOTHING, draw_key(self._rng), out)
         except ArsError as error:
             if hull["status"]:
                 self._refusal = copy.copy(error)

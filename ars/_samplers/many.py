@@ -22,7 +22,9 @@ _BLOCK = 4096  # targets a call of the kernel: a few milliseconds, if they have 
 def as_workers(workers: Any) -> int:
     """A number of threads; -1 stands for one a core."""
     if not isinstance(workers, int | np.integer) or (workers < 1 and workers != -1):
-        raise ArsError(f"workers must be a whole number >= 1, or -1 for all cores, not {workers!r}.")
+        raise ArsError(
+            f"workers must be a whole number >= 1, or -1 for all cores, not {workers!r}."
+        )
     return int(workers) if workers > 0 else os.cpu_count() or 1
 
 
@@ -90,8 +92,9 @@ def _draw_each(
             native = shared._replace(parameters=rows[part].flatten())
         else:
             native = target._native(own_index(first))
+        setup, draws, targets = setups[part].ravel(), out[part].ravel(), len(out[part])
         try:
-            run(buffer, native, setups[part].ravel(), key, out[part].ravel(), first, len(out[part]))
+            run(buffer, native, setup, key, draws, target._why_undefined, first, targets)
         except ArsError as error:
             if not fields(buffer)["status"]:
                 raise  # the function's own

@@ -90,7 +90,7 @@ def sample(
         return sample_many(target, size, start, generator, workers)
     out = np.empty(1) if size is None else np.empty(as_shape(size))
     screen(target)
-    setup = setup_of(target.support, start)
+    setup, key = setup_of(target.support, start), draw_key(generator)
     flat = out if out.ndim == 1 else out.reshape(-1)
-    run(np.empty(HULL_WORDS), target._native(), setup, draw_key(generator), flat)
+    run(np.empty(HULL_WORDS), target._native(), setup, key, flat, target._why_undefined)
     return out.item() if size is None else out
