@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -13,6 +14,7 @@ from ars._formula.nodes import DataSum, above, at_least
 
 MAX_POWER = 10**9
 MAX_DIGITS = 3000  # of the numerator or denominator of an exact number
+MAX_CALLS = 500  # distinct function calls and powers
 MAX_ORDER = 20  # of polygamma
 _LARGEST_EXACT_ROOT = 12
 
@@ -57,8 +59,6 @@ def _checked(expr: Expr) -> Expr:
         value = expr.evalf(20)
         if not value.is_Number or not value.is_finite:
             raise FormulaError("this is not a finite real number.")
-        if value and abs(sympy.log(abs(value))) > MAX_DIGITS * math.log(10):
-            raise FormulaError(f"this makes a number of over {MAX_DIGITS:,} digits.")
     return expr
 
 
@@ -79,6 +79,15 @@ class Builder:
     def __init__(self) -> None:
         # Each condition, with the exponents that would lift it by all being whole numbers.
         self.conditions: dict[Expr, tuple[Expr, ...]] = {}
+        self._calls: set[tuple[Any, ...]] = set()
+
+    def _count(self, *call: Any) -> None:
+        self._calls.add(call)
+        if len(self._calls) > MAX_CALLS:
+            raise FormulaError(
+                f"the formula has over {MAX_CALLS} different functions and powers. "
+                "Put repeated terms in sum(...) and pass their numbers as data."
+            )
 
     def require(self, condition: Expr, unless_whole: tuple[Expr, ...] = ()) -> None:
         """Note ``lhs > 0``, ``lhs >= 0`` or ``lhs != 0``, unless it plainly holds."""
@@ -103,6 +112,8 @@ class Builder:
         return _checked(sympy.Mul(*factors))
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
+        if not (base.is_Rational and exponent.is_Integer):
+            self._count(base, exponent)
         if base is sympy.E:
             return self._exp(exponent)
         if exponent.is_number and abs(exponent.evalf(20)) > MAX_POWER:
@@ -115,6 +126,7 @@ class Builder:
         return self._power(base, exponent)
 
     def call(self, row: Row, arguments: Sequence[Expr]) -> Expr:
+        self._count(row.function, *arguments)
         if row.function is sympy.exp:
             return self._exp(arguments[0])
         if row.function is nodes.polygamma and arguments[0] not in range(MAX_ORDER + 1):

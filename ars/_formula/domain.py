@@ -8,7 +8,7 @@ one, has no gaps here; the compiled formula gives NaN where it fails.
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,8 @@ from sympy import Add, Expr, Mul, S
 
 from ars._formula.algebra import is_positive, is_supported
 from ars._formula.functions import row_of
-from ars._formula.nodes import DataSum
-from ars._formula.numeric import numeric
+from ars._formula.nodes import DataSum, exact
+from ars._formula.numeric import numeric, with_row_axis
 
 Gap = tuple[Any, Any]  # floats, or arrays with one entry a target; empty unless left < right
 
@@ -38,10 +38,17 @@ _INVERSES = {
 }
 _MOST_BREAKS = 24
 _HIGHEST_DEGREE = 12
+_DEEPEST = 5  # Each level of functions and powers can treble the work.
 
 
 class _NoClosedForm(Exception):
     pass
+
+
+def _depth(expr: Expr, x: Expr) -> int:
+    """Through how many functions and powers, one inside another, x is reached; -1 if it is not."""
+    inner = max((_depth(argument, x) for argument in expr.args), default=0 if expr == x else -1)
+    return inner if inner < 0 or not expr.args or expr.is_Add or expr.is_Mul else inner + 1
 
 
 def _coefficients(expr: Expr, x: Expr) -> list[Expr] | None:
@@ -69,16 +76,29 @@ def _coefficients(expr: Expr, x: Expr) -> list[Expr] | None:
     return total
 
 
+def _numeric_roots(coefficients: list[Expr]) -> list[Expr]:
+    """The real roots, right to the last digit of a float."""
+    floats = np.array([numeric(coefficient)({}) for coefficient in coefficients])
+    sizes = abs(floats[floats != 0])
+    if not sizes.size or not 1e-100 < sizes.min() <= sizes.max() < 1e100:
+        raise _NoClosedForm
+    # Repeated roots go first: rounding would split them, and put a false gap between the halves.
+    polynomial = sympy.Poly(
+        [exact(value) for value in floats[::-1]], sympy.Dummy(), domain="QQ"
+    ).sqf_part()
+    slope = polynomial.diff()
+    found = np.roots([float(coefficient) for coefficient in polynomial.all_coeffs()])
+    roots = [sympy.Rational(root.real) for root in found if root.imag == 0]
+    return [root - polynomial(root) / (slope(root) or 1) for root in roots]  # a step of Newton's
+
+
 def _polynomial_roots(coefficients: list[Expr]) -> list[Expr]:
     if len(coefficients) > 2 and coefficients[0] == 0:
         return [S.Zero, *_polynomial_roots(coefficients[1:])]
     if len(coefficients) == 2:
         return [-coefficients[0] / coefficients[1]]
     if all(coefficient.is_number for coefficient in coefficients):
-        floats = np.array([numeric(coefficient)({}) for coefficient in coefficients[::-1]])
-        if not np.isfinite(floats).all() or abs(floats[0]) < 1e-100 * abs(floats).max():
-            raise _NoClosedForm
-        return [sympy.Rational(root.real) for root in np.roots(floats) if root.imag == 0]
+        return _numeric_roots(coefficients)
     if len(coefficients) != 3:
         raise _NoClosedForm
     c, b, a = coefficients
@@ -162,6 +182,14 @@ def _deciding_part(side: Expr) -> Expr:
     return Mul(*factors)
 
 
+def point_inside(left: Any, right: Any) -> Any:
+    """The middle of a bounded interval, or a point not far into an unbounded one."""
+    with np.errstate(all="ignore"):
+        inside = np.where(np.isinf(left), right - 1 - abs(right), left / 2 + right / 2)
+        inside = np.where(np.isinf(right), left + 1 + abs(left), inside)
+    return np.where(np.isinf(left) & np.isinf(right), 0.0, inside)
+
+
 class Condition:
     """One condition on the variable, ready to give its gaps."""
 
@@ -185,6 +213,8 @@ class Condition:
             self._fixed = [(float(a), float(b)) for a, b in self.gaps({}) if a < b]
 
     def _solve(self, side: Expr, x: Expr) -> None:
+        if _depth(side, x) > _DEEPEST:
+            return
         try:
             places = dict.fromkeys(_breaks(side, S.Zero, x))
         except _NoClosedForm:
@@ -207,11 +237,8 @@ class Condition:
     def _gaps_of_line(self, values: Mapping[str, Any]) -> list[Gap]:
         assert self._line is not None
         slope_at, root_at, height_at = self._line
-        if self._columns:  # The rows get an axis of their own, the last.
-            values = {
-                name: value if name in self._columns else np.expand_dims(value, -1)
-                for name, value in values.items()
-            }
+        if self._columns:
+            values = with_row_axis(values, self._columns)
         slope, root = slope_at(values), root_at(values)
         if type(slope) is float and type(root) is float and slope:
             return [(-math.inf, root) if slope > 0 else (root, math.inf)]
@@ -229,10 +256,7 @@ class Condition:
             places = np.sort(np.where(np.isnan(found), math.inf, found), axis=0)
             gaps = []
             for left, right in itertools.pairwise(places):
-                inside = np.where(np.isinf(left), right - 1 - abs(right), left / 2 + right / 2)
-                inside = np.where(np.isinf(right), left + 1 + abs(left), inside)
-                inside = np.where(np.isinf(left) & np.isinf(right), 0.0, inside)
-                side = self._side({**values, self._x: inside})
+                side = self._side({**values, self._x: point_inside(left, right)})
                 # Two forms of one root differ by rounding, and the sign between them means nothing.
                 is_sliver = right - left <= 1e-14 * np.minimum(abs(left), abs(right))
                 fails = (side < 0) & ~is_sliver
@@ -240,10 +264,12 @@ class Condition:
         return gaps
 
 
-def trimmed(lower: Any, upper: Any, gaps: Iterable[Gap]) -> tuple[Any, Any]:
+def trimmed(lower: Any, upper: Any, gaps: list[Gap]) -> tuple[Any, Any]:
     """The interval less the gaps that cover its ends; a gap in its middle stays."""
-    gaps = list(gaps)
-    if not any(isinstance(end, np.ndarray) for gap in ((lower, upper), *gaps) for end in gap):
+    is_plain = type(lower) is type(upper) is float
+    for left, right in gaps:
+        is_plain = is_plain and type(left) is type(right) is float
+    if is_plain:
         for _ in gaps:
             for left, right in gaps:
                 if left <= lower < right:
@@ -255,4 +281,5 @@ def trimmed(lower: Any, upper: Any, gaps: Iterable[Gap]) -> tuple[Any, Any]:
         for left, right in gaps:
             lower = np.where((left <= lower) & (lower < right), right, lower)
             upper = np.where((left < upper) & (upper <= right), left, upper)
-    return tuple(end + 0.0 if np.ndim(end) else float(end) + 0.0 for end in (lower, upper))
+    lower, upper = (end + 0.0 if np.ndim(end) else float(end) + 0.0 for end in (lower, upper))
+    return lower, upper

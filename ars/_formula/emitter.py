@@ -108,15 +108,16 @@ class Emitter:
         return self._call(expr, arguments)
 
     def _sum(self, total: Expr) -> Dual:
-        moving = [term for term in total.args if term.has(self.variable)]
+        moving = [term for term in total.args if self.emit(term).slope is not None]
         weight, rest = moving[0].as_coeff_Mul() if len(moving) == 1 else (1, None)
         if rest == self.variable and 1e-100 < abs(weight) < 1e100 and abs(weight) != 1:
             # sympy multiplies out (x - m)/0.001, but only the difference is free of rounding.
             inside = sympy.Add(*(term / weight for term in total.args), evaluate=False)
             return _times(self._number(weight), self.emit(inside))
-        # Constants come last, so that a large one does not round each term in turn.
-        terms = [self.emit(term) for term in sorted(total.args, key=lambda term: term.is_number)]
-        terms.sort(key=lambda term: term.value.lanes)
+        # Constants come last, so that a large one does not round each term in turn; but what is
+        # the same in every row of data is added up before the loop.
+        terms = [self.emit(term) for term in total.args]
+        terms.sort(key=lambda term: (term.value.lanes, term.slope is None))
         value = functools.reduce(operator.add, (term.value for term in terms))
         return Dual(value, _total(term.slope for term in terms))
 

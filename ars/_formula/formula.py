@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Add, Expr, Mul
@@ -13,10 +13,21 @@ from ars._formula.algebra import Builder, is_positive
 from ars._formula.compiler import CompiledDensity, compile_density
 from ars._formula.domain import Condition
 from ars._formula.functions import row_of
-from ars._formula.nodes import DataSum, above, at_least, exact, loggamma
-from ars._formula.numeric import numeric
+from ars._formula.nodes import DataSum, above, exact, loggamma
+from ars._formula.numeric import Numeric, numeric
 from ars._formula.parser import read, real_symbols
 from ars._formula.stable import Guard
+
+
+class Power(NamedTuple):
+    """A base that may not be negative, unless the parameters make all its exponents whole."""
+
+    base: Expr
+    exponents: tuple[Numeric, ...]
+    names: list[str]  # of the parameters in the exponents
+    bound: Condition | None  # if the base has the variable
+    base_at: Numeric | None  # if it has only parameters
+    is_factor_of_pdf: bool
 
 
 class Formula:
@@ -87,16 +98,27 @@ class Formula:
         x, columns = self.variable, self.columns
         # Those that bound the variable, and for a pdf the one that says where it is positive.
         self.bounds = tuple(Condition(rule, x, columns) for rule in needed if rule.has(x))
-        self.sign = None if signed is None else Condition(above(signed), x, columns)
-        self.may_be_negative = signed is not None and not is_positive(signed, False)
+        is_signed = signed is not None and signed.has(x)
+        self.sign = Condition(above(signed), x, columns) if is_signed else None
+        self.may_be_negative = is_signed and not is_positive(signed, False)
         # Those on the parameters and data alone, each with its left side as a function.
         self.checks = tuple(
-            (rule, numeric(rule.lhs)) for rule in self.conditions if not rule.has(x, DataSum)
+            (rule, numeric(rule.lhs), {column.name for column in columns if rule.has(column)})
+            for rule in self.conditions
+            if not rule.has(x, DataSum)
         )
-        self.exponents = {
-            rule: [(power, numeric(power)) for power in powers]
-            for rule, powers in exponents.items()
-        }
+        self.powers = tuple(self._power(rule, powers) for rule, powers in exponents.items())
+
+    def _power(self, rule: Expr, exponents: tuple[Expr, ...]) -> "Power":
+        factors = () if self.pdf is None else Mul.make_args(self.pdf)
+        return Power(
+            rule.lhs,
+            tuple(map(numeric, exponents)),
+            sorted({symbol.name for power in exponents for symbol in power.free_symbols}),
+            next((bound for bound in self.bounds if bound.relation == rule), None),
+            next((side for other, side, used in self.checks if other == rule and not used), None),
+            any(factor.is_Pow and factor.base == rule.lhs for factor in factors),
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return formula_of, self._arguments
@@ -132,13 +154,16 @@ class Formula:
         return compile_density(self.guarded, self.variable, self.parameters, self.columns)
 
 
-formula_of = functools.lru_cache(maxsize=512)(Formula)
+@functools.lru_cache(maxsize=512)
+def formula_of(*arguments: Any) -> Formula:
+    """``Formula(*arguments)``, but the same object for the same arguments."""
+    return Formula(*arguments)
 
 
 def _evident_conditions(expr: Expr) -> Iterable[Expr]:
     for node in sympy.preorder_traversal(expr):
         if node.is_Pow and not node.exp.is_Integer:
-            yield at_least(node.base).lhs
+            yield node.base
         elif (row := row_of(node.func)) and not row.positive:
             yield from (rule.lhs for rule in row.domain(*node.args))
 

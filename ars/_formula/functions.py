@@ -129,6 +129,14 @@ def _polygamma_ball(order: Any, ball: Any) -> Any:
     return (-1) ** (n + 1) * math.factorial(n) * type(ball)(n + 1).zeta(ball)
 
 
+def _log_gamma_ball(ball: Any) -> Any:
+    arb = type(ball)
+    if not ball > arb(2) ** 4000:
+        return ball.lgamma()
+    # flint gives up on huge arguments. Stirling's formula is off by less than 1/(12 u).
+    return (ball - 0.5) * ball.log() - ball + (2 * arb.pi()).log() / 2 + arb(0, (1 / ball).upper())
+
+
 def _bell(u: Expr) -> Expr:
     return 2 / sympy.sqrt(pi) * sympy.exp(-(u**2))
 
@@ -197,7 +205,7 @@ FUNCTIONS: tuple[Row, ...] = (
         special.libm("tgamma"), _method("gamma"),
         _GAMMA_VALLEY, _GAMMA_VALLEY, (0, oo), _is_positive, positive=True),
     Row(("lgamma", "loggamma", "gammaln", "lngamma"), nodes.loggamma,
-        lambda u: nodes.polygamma(0, u), special.log_gamma, _method("lgamma"),
+        lambda u: nodes.polygamma(0, u), special.log_gamma, _log_gamma_ball,
         _GAMMA_VALLEY, image=(sympy.Rational(-1, 8), oo), domain=_is_positive),
     Row(("polygamma",), nodes.polygamma, lambda n, u: nodes.polygamma(n + 1, u),
         special.polygamma, _polygamma_ball, domain=_is_positive, arity=2),

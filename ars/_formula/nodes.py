@@ -73,6 +73,18 @@ class DataSum(sympy.Function):  # type: ignore[misc]
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 
+def distinct_nodes(expr: Expr) -> dict[Expr, None]:
+    """Every subexpression, in a fixed order. sympy's own walks revisit those that are shared."""
+    seen: dict[Expr, None] = {}
+    waiting = [expr]
+    while waiting:
+        node = waiting.pop()
+        if node not in seen:
+            seen[node] = None
+            waiting.extend(node.args)
+    return seen
+
+
 def exact(value: float) -> Expr:
     """The shortest decimal that rounds to ``value``, as a Rational: 0.1 gives 1/10."""
     if math.isinf(value):

@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,9 +34,17 @@ def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if type(base) is float and 1e-9 < base < 1e9 and type(exponent) is float and abs(exponent) < 9:
+    if type(base) is type(exponent) is float and 1e-30 < base < 1e30 and -9 < exponent < 9:
         return base**exponent
     return _quietly(np.power, base, exponent)
+
+
+def with_row_axis(values: Mapping[str, Any], columns: Collection[str]) -> dict[str, Any]:
+    """The values shaped so that arrays of parameters broadcast against the rows, which are last."""
+    return {
+        name: value if name in columns or type(value) is float else value[..., np.newaxis]
+        for name, value in values.items()
+    }
 
 
 def numeric(expr: Expr) -> Numeric:

@@ -9,6 +9,7 @@ atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")" | "|" sum "|"
 
 import difflib
 import itertools
+import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -266,7 +267,9 @@ class _Parser:
         return sympy.Rational(*value.as_integer_ratio())
 
     def name(self, token: Token) -> Expr:
+        # Letters pasted from typeset text, such as an italic x, stand for the plain ones.
         name = token.text
+        name = name if name in self.meanings else unicodedata.normalize("NFKC", name)
         is_function = _key(name) in _FUNCTION_NAMES
         is_factor = not is_function and (name in _CONSTANTS or name in self.meanings or name == "x")
         if not is_factor and (opener := self.take("(")):

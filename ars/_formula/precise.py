@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
+import sympy
 from flint import arb, ctx
 from sympy import Expr
 
@@ -20,6 +21,7 @@ _LOCK = threading.RLock()
 
 def with_precision(bits: int, function: Callable[..., Result], *arguments: Any) -> Result:
     """Call ``function`` with flint's precision, which all threads share, set to ``bits``."""
+    # Not a context manager: a deadline could interrupt that between its two halves.
     with _LOCK:
         before = ctx.prec
         try:
@@ -37,21 +39,38 @@ def _ball(expr: Expr, known: dict[Expr, Any], rows: Sequence[Mapping[Expr, Any]]
     if expr.is_Atom:
         return arb(str(expr.evalf(ctx.dps + 5)))
     if isinstance(expr, DataSum):
-        return sum(_ball(expr.args[0], {**known, **row}, ()) for row in rows)
+        return _total(expr.args[0], known, rows)
     balls = [_ball(argument, known, rows) for argument in expr.args]
     if expr.is_Add or expr.is_Mul:
         ball = sum(balls) if expr.is_Add else math.prod(balls)
     elif expr.is_Pow:
-        ball = balls[0] ** balls[1]
+        ball = _power(*balls, expr.exp)
     elif isinstance(expr, Guard):
         ball = arb.nan() if balls[0] < 0 or balls[0].is_nan() else arb(0)
     else:
         row = row_of(expr.func)
         assert row is not None
-        is_outside = row.domain(*expr.args) and row.arity == 1 and row.positive and balls[-1] < 0
+        # flint continues the gamma functions to negative numbers, and formulas do not.
+        is_outside = isinstance(expr, sympy.gamma | sympy.polygamma) and balls[-1] < 0
         ball = arb.nan() if is_outside else row.interval(*balls)
     known[expr] = ball
     return ball
+
+
+def _total(term: Expr, known: dict[Expr, Any], rows: Sequence[Mapping[Expr, float]]) -> Any:
+    total = arb(0)
+    for row in rows:
+        total += _ball(term, known | {symbol: arb(value) for symbol, value in row.items()}, ())
+        if total.is_nan():
+            break
+    return total
+
+
+def _power(base: Any, power: Any, exponent: Expr) -> Any:
+    if not exponent.is_Integer:
+        return arb.nan() if base < 0 else base**power
+    # flint gives NaN for any power of a ball that holds zero.
+    return base**power if base != 0 or exponent < 0 else arb(0, abs(base).upper() ** power)
 
 
 def _rounded(ball: Any) -> float:
@@ -72,12 +91,17 @@ def evaluate(
 ) -> tuple[float, float]:
     """The value at ``x`` and the slope to its right; NaN for what is undefined or out of reach."""
 
-    def attempt() -> tuple[float, float]:
+    def at(step: Any) -> Any:
         given = {symbol: arb(value) for symbol, value in parameters.items()}
-        balls = [{symbol: arb(value) for symbol, value in row.items()} for row in rows]
+        return _ball(expr, given | {variable: arb(x) + step}, rows)
+
+    def attempt() -> tuple[float, float]:
+        here = at(0)
+        height = _rounded(here)
+        if not math.isfinite(height):
+            return height, math.nan
         step = arb(min(abs(x), 1.0) or 2.0**-100) * arb(2) ** -120
-        here, there = (_ball(expr, {**given, variable: arb(x) + h}, balls) for h in (0, step))
-        return _rounded(here), _rounded((there - here) / step)
+        return height, _rounded((at(step) - here) / step)
 
     for bits in _PRECISIONS:
         height, slope = with_precision(bits, attempt)

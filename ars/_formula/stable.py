@@ -86,9 +86,15 @@ def _abs(expr: Expr) -> Expr:
     return expr if is_positive(expr, False) else sympy.Abs(expr, evaluate=False)
 
 
-def _over_one_denominator(total: Expr) -> Expr | None:
-    """1 - 1/(1 + u) as u/(1 + u), and the like; None unless the terms cancel to one."""
+def _as_product(total: Expr) -> Expr | None:
+    """1 - 1/(1 + u) as u/(1 + u), and other sums whose terms cancel; None if it is not one."""
     constant, rest = total.as_coeff_Add()
+    weight, function = rest.as_coeff_Mul()
+    if isinstance(function, sympy.tanh) and abs(weight) == abs(constant):
+        return 2 * constant / (1 + sympy.exp(-2 * weight / constant * function.args[0]))
+    base, power = function.as_base_exp()
+    if isinstance(base, sympy.tanh) and power == 2 and weight == -constant:
+        return constant / sympy.cosh(base.args[0]) ** 2
     for factor in Mul.make_args(rest):
         if factor.is_Pow and factor.exp == -1 and factor.base.is_Add:
             numerator = constant * factor.base + rest / factor
@@ -100,6 +106,7 @@ def _over_one_denominator(total: Expr) -> Expr | None:
 class _Rewriter:
     def __init__(self) -> None:
         self.done: dict[Expr, Expr] = {}
+        self.parts: dict[Expr, tuple[Expr, Expr]] = {}
 
     def rewrite(self, expr: Expr) -> Expr:
         if expr.is_Atom or expr.is_number:
@@ -150,7 +157,7 @@ class _Rewriter:
             for index, (other, end) in enumerate(left):
                 if other == -weight and symbols and not (end - start).free_symbols >= symbols:
                     del left[index]
-                    terms.append(other * self._log_rising(start, end - start))
+                    terms.append(self.rewrite(other) * self._log_rising(start, end - start))
                     break
             else:
                 terms.append(self.rewrite(weight) * self._log_gamma(start))
@@ -168,9 +175,9 @@ class _Rewriter:
 
     def log(self, expr: Expr) -> Expr:
         """log(expr): NaN where expr is negative."""
-        if expr.is_Mul and expr.args[0] == -1 and len(expr.args) == 2 and not _is_steep(expr):
-            return self._plain_log(expr)
-        if expr.is_Mul or expr.is_Pow or _is_steep(expr) or expr.has(sympy.erf):
+        factors = [factor for factor in Mul.make_args(expr) if not factor.is_number]
+        is_power = len(factors) > 3 or any(f.is_Pow and f.exp != -1 for f in factors)
+        if is_power or _is_steep(expr) or expr.has(sympy.erf, sympy.tanh):
             sign, size = self.split(expr)
             return size if sign == 1 else size + Guard(sign)
         return self._plain_log(expr)
@@ -185,6 +192,11 @@ class _Rewriter:
 
     def split(self, expr: Expr) -> tuple[Expr, Expr]:
         """A value with the sign of ``expr``, and log|expr|."""
+        if expr not in self.parts:
+            self.parts[expr] = self._split(expr)
+        return self.parts[expr]
+
+    def _split(self, expr: Expr) -> tuple[Expr, Expr]:
         if expr.is_number:
             sign = S.NegativeOne if expr.evalf() < 0 else S.One
             return sign, sympy.log(sign * expr)
@@ -221,7 +233,7 @@ class _Rewriter:
         return S.One, LogCosh(u) if isinstance(call, sympy.cosh) else LogErfc(u)
 
     def _split_sum(self, total: Expr) -> tuple[Expr, Expr] | None:
-        if (product := _over_one_denominator(total)) is not None:
+        if (product := _as_product(total)) is not None:
             return self.split(product)
         if len(total.args) == 2 and (parts := self._split_two(*total.args)):
             return parts

@@ -11,6 +11,7 @@ from sympy import Expr
 
 from ars._formula.emitter import Dual, Emitter
 from ars._formula.machine import DOUBLE, INTEGER, Value, where
+from ars._formula.nodes import distinct_nodes
 
 LANES = 8
 _BLOCK = 32 * LANES
@@ -46,7 +47,7 @@ def _across_lanes(total: Value, error: Value) -> Value:
 class Columns:
     """The data block of the function being built, which has at least one row."""
 
-    def __init__(self, builder: Any, symbols: tuple[Expr, ...], data: Any, rows: Any) -> None:
+    def __init__(self, builder: Any, indices: dict[Expr, int], data: Any, rows: Any) -> None:
         """Call this in the function's first block, where stack space is set aside."""
         self.rows = rows
         self.starts, self.tails = {}, {}
@@ -54,7 +55,7 @@ class Columns:
         first = builder.and_(rows, INTEGER(-LANES))
         last = builder.sub(rows, INTEGER(1))
         places = [_smaller(builder, builder.add(first, INTEGER(k)), last) for k in range(LANES)]
-        for index, symbol in enumerate(symbols):
+        for symbol, index in indices.items():
             start = builder.gep(data, [builder.mul(rows, INTEGER(index))])
             tail = builder.alloca(DOUBLE, LANES)
             for lane, place in enumerate(places):
@@ -97,7 +98,7 @@ class Columns:
         before.branch(outer)
         before.position_at_end(after)
         value, slope = (_across_lanes(*result) for result in results)
-        return Dual(value, slope if term.has(emitter.variable) else None)
+        return Dual(value, slope if emitter.variable in distinct_nodes(term) else None)
 
     def _emit_terms(self, loop: Any, row: Any, term: Expr, emitter: Emitter) -> list[Value]:
         """The term and its slope for the rows from ``row`` on; zero in lanes past the end."""

@@ -137,7 +137,7 @@ def _located(standard: str) -> str:
 def _arguments(law: Any) -> dict[str, Any]:
     """The arguments of a frozen distribution, by name."""
     names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    return {"loc": 0.0, "scale": 1.0} | dict(zip(names, law.args, strict=False)) | law.kwds
+    return {"loc": 0.0, "scale": 1.0, **dict(zip(names, law.args, strict=False)), **law.kwds}
 
 
 def _frozen(law: Any) -> tuple[str, dict[str, Floats]]:
@@ -158,11 +158,22 @@ def _new_style(law: Any) -> tuple[str, dict[str, Floats]]:
     return name, {"loc": as_floats(loc, "loc"), "scale": as_floats(scale, "scale")}
 
 
+def whole_logpdf(law: Any) -> Callable[[Any], Any]:
+    """The log-density of a distribution of one variable, with the shape of its argument."""
+    if hasattr(law, "support"):
+        return law.logpdf  # type: ignore[no-any-return]
+    if getattr(law, "dim", getattr(law, "d", None)) != 1:
+        raise TargetError(
+            "the distribution is multivariate, and this needs a density of one variable. "
+            "See ars.gibbs, RejectionSampler and importance_sample."
+        )
+    return lambda x: np.reshape(law.logpdf(np.ravel(x)), np.shape(x))[()]
+
+
 def element_logpdf(law: Any, shape: tuple[int, ...], index: tuple[int, ...]) -> Callable[..., Any]:
     """The log-density of one element of a distribution whose parameters may be arrays."""
     if shape and hasattr(law, "dist"):
         values = {key: np.broadcast_to(v, shape)[index] for key, v in _arguments(law).items()}
         return functools.partial(law.dist.logpdf, **values)
-    if shape:
-        return lambda x: np.broadcast_to(law.logpdf(float(x)), shape)[index]
-    return law.logpdf  # type: ignore[no-any-return]
+    logpdf = whole_logpdf(law)
+    return (lambda x: np.broadcast_to(logpdf(x), shape)[index]) if shape else logpdf

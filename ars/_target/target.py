@@ -287,7 +287,8 @@ class Target:
             heights[is_inside] = heights_with(native, x[is_inside], rows)
         elif self._distribution is not None:
             with np.errstate(all="ignore"):
-                found = self._distribution.logpdf(x if self._shape else x[is_inside])
+                logpdf = distributions.whole_logpdf(self._distribution)
+                found = logpdf(x if self._shape else x[is_inside])
             heights[is_inside] = np.asarray(found)[is_inside] if self._shape else found
         else:
             self._fill_from_function(heights, x, is_inside, is_end)

@@ -138,6 +138,10 @@ def _end(end: Any, default: float) -> Floats:
 
 def common_shape(params: Mapping[str, Any], support: tuple[Any, Any]) -> tuple[int, ...]:
     """The shape to which the arrays among the parameters and the ends broadcast."""
+    if type(support[0]) is type(support[1]) is float and np.ndarray not in map(
+        type, params.values()
+    ):
+        return ()
     named = (*params.items(), ("the lower end", support[0]), ("the upper end", support[1]))
     shapes = {name: value.shape for name, value in named if type(value) is np.ndarray}
     try:
