@@ -1,0 +1,1 @@
+"""The supremum of h = log(target) - log(proposal): proved where possible, else estimated."""

@@ -1,0 +1,180 @@
+"""log M as a closed form in free parameters, and its least value over one of them."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, oo
+
+from ars._errors import EnvelopeError
+from ars._symbolic.supremum.algebra import compare, range_of, to_float
+from ars._symbolic.supremum.closed_form import exponential
+from ars._symbolic.supremum.failures import Undecided, unbounded
+from ars._symbolic.supremum.pieces import Ratio, split, substitute
+from ars._symbolic.supremum.proof import Proof
+from ars._symbolic.supremum.regions import (
+    Questions,
+    Region,
+    Rules,
+    Values,
+    describe,
+    explore,
+    holds,
+    stretches,
+)
+from ars._symbolic.supremum.turning import Peak, peaks
+
+
+class Top(NamedTuple):
+    """The supremum of h, and where it is."""
+
+    height: Expr
+    point: Expr
+
+
+class Formulas(NamedTuple):
+    """M, where it is reached, and the condition on the parameters under which both hold."""
+
+    exact: Expr
+    argmax: Expr
+    condition: Expr
+
+
+def solve(ratio: Ratio, symbols: Sequence[Expr], given: Rules) -> list[Region]:
+    """The regions of the parameters, each with its `Top` or with what went wrong there."""
+    return explore(lambda sign: _highest(_tops(ratio, sign), sign), symbols, given)
+
+
+def solved(regions: Sequence[Region]) -> list[Region]:
+    return [region for region in regions if isinstance(region.result, Top)]
+
+
+def _tops(ratio: Ratio, sign: Questions) -> list[Top]:
+    found = [peak for piece in split(ratio, sign) for peak in peaks(piece, sign)]
+    return [Top(_height(peak, sign), peak.point) for peak in found if not _is_passed(peak, found)]
+
+
+def _is_passed(peak: Peak, found: list[Peak]) -> bool:
+    """Whether h rises to this kink only to go on rising, with no jump, on its other side."""
+    if not peak.inward or not peak.point.is_finite:
+        return False
+    beyond = [
+        other
+        for other in found
+        if (other.piece.upper if peak.inward > 0 else other.piece.lower) == peak.point
+    ]
+    if not beyond or any(other.point == peak.point for other in beyond):
+        return False
+    at_kink = {peak.piece.x: peak.point}
+    jump = substitute(peak.piece.h, at_kink) - substitute(beyond[0].piece.h, at_kink)
+    return bool(sympy.expand(jump) == 0)
+
+
+def _height(peak: Peak, sign: Questions) -> Expr:
+    """h at a peak; at an end, a limit that must agree with the rigorous one at the sample."""
+    piece, x = peak.piece, peak.piece.x
+    if not peak.inward:
+        return peak.height()
+    point = substitute(peak.point, sign.sample)
+    check = Peak(piece._replace(h=substitute(piece.h, sign.sample)), point, peak.inward).height()
+    if check is oo:
+        raise unbounded(to_float(point))
+    height = substitute(piece.h, {x: peak.point}) if peak.point.is_finite else sympy.nan
+    if height.has(sympy.nan, sympy.zoo, oo, -oo):
+        sizes = {s: sign(s) * sympy.Dummy(positive=True) for s in sign.sample if piece.h.has(s)}
+        back = {abs(size): symbol * sign(symbol) for symbol, size in sizes.items()}
+        side = "+" if peak.inward > 0 else "-"
+        try:
+            limit = sympy.limit(piece.h.xreplace(sizes), x, peak.point.xreplace(sizes), side)
+        except (NotImplementedError, ValueError, TypeError, sympy.PoleError) as error:
+            raise Undecided(f"the limit at {peak.point} is unknown") from error
+        height = limit.xreplace(back)
+    if not _is_equal(substitute(height, sign.sample), check):
+        raise Undecided(f"the limit at {peak.point} is unknown")
+    return height
+
+
+def _is_equal(first: Expr, second: Expr) -> bool:
+    """Whether two constants agree to the ninety-odd digits of their enclosures."""
+    difference = range_of(first - second)
+    return bool(difference.is_bounded() and difference.low <= 0 <= difference.high)
+
+
+def _highest(tops: list[Top], sign: Questions) -> Top:
+    if not tops:
+        raise Undecided("the target has no mass")
+    best = tops[0]
+    for top in tops[1:]:
+        if sign(sympy.expand(top.height - best.height, log=False)) >= 0:
+            best = top
+    if not range_of(substitute(best.height, sign.sample)).is_bounded():
+        raise Undecided("the ratio is undefined")
+    return best
+
+
+def formulas(
+    regions: Sequence[Region], symbols: Sequence[Expr], given: Rules, ratio: Ratio | None = None
+) -> Formulas:
+    """The solved regions put together. With ``ratio``, their boundaries are tried on it too."""
+    groups: dict[Expr, list[Region]] = {}
+    for region in solved(regions):
+        groups.setdefault(exponential(region.result.height), []).append(region)
+
+    def condition(members: Sequence[Region]) -> Expr:
+        def includes(values: Values) -> bool:
+            if ratio is None or not holds(given, values):
+                return False
+            with contextlib.suppress(EnvelopeError):
+                bound = Proof().run(ratio.at(values))
+                if bound is not None and bound.exact is not None:
+                    claims = (exponential(member.result.height) for member in members)
+                    return any(_is_equal(substitute(c, values), bound.exact) for c in claims)
+            return False
+
+        return describe([given | member.rules for member in members], symbols, includes)
+
+    cases = [(exact, condition(members)) for exact, members in groups.items()]
+    places: dict[Expr, list[Region]] = {}
+    for region in solved(regions):
+        places.setdefault(sympy.factor(region.result.point), []).append(region)
+    points = [(point, condition(members)) for point, members in places.items()]
+    exact, argmax = (
+        pairs[0][0] if len(pairs) == 1 else sympy.Piecewise(*pairs) for pairs in (cases, points)
+    )
+    return Formulas(exact, argmax, cases[0][1] if len(cases) == 1 else condition(solved(regions)))
+
+
+def best_values(regions: Sequence[Region], symbol: Expr, given: Rules) -> list[Expr]:
+    """For a lone parameter, where M is least on each stretch; the least of all comes first."""
+    found = []
+    for region in solved(regions):
+        for cell in stretches(given | region.rules, symbol):
+            proof = Proof()
+            bound = proof.run(Ratio(-region.result.height, sympy.S.Zero, symbol, cell))
+            if bound is None:
+                raise Undecided(proof.obstacle)
+            point = sympy.Rational(f"{bound.argmax:.9g}") if proof.argmax is None else proof.argmax
+            found.append((-(bound.log_value or 0.0), point))
+    return [point for _, point in sorted(found, key=lambda pair: pair[0])]
+
+
+def best_regions(
+    regions: Sequence[Region], symbol: Expr, others: Sequence[Expr], given: Rules
+) -> list[Region]:
+    """The least of log M over one parameter, and where it is, as closed forms in the others."""
+
+    def least(sign: Questions) -> Top:
+        tops = []
+        for region in solved(regions):
+            rules = given | region.rules
+            fixed = ((side, signs) for side, signs in rules.items() if not side.has(symbol))
+            if all(sign(side) in signs for side, signs in fixed):
+                for cell in stretches(rules, symbol, sign):
+                    tops += _tops(Ratio(-region.result.height, sympy.S.Zero, symbol, cell), sign)
+        best = _highest(tops, sign)
+        if compare(abs(best.point), oo) == 0:
+            raise Undecided(f"M falls for ever as {symbol} grows")
+        return Top(-best.height, best.point)
+
+    return explore(least, others, {s: signs for s, signs in given.items() if not s.has(symbol)})
