@@ -13,6 +13,7 @@ from ars._samplers.probe import probe
 from ars._target.proposal import as_proposal
 from ars._target.target import Target, as_target
 
+LEAST_ROUNDING = 1e-9  # Large terms that cancel can leave this much in a small log-density.
 _PILOT_SIZE = 64
 _PILOT_SEED = 0x5EED_0F_A11_9107  # Set-up has its own stream, so it cannot bias the draws.
 _STRETCHES = (-1.0, 0.0, 0.3, 0.7, 1.1, 1.5, 3.0, 10.0, 100.0)
@@ -29,9 +30,9 @@ def as_point(x: Any) -> Any:
     return tuple(x.tolist()) if np.ndim(x) else float(x)
 
 
-def rounding(log_f: Floats, log_g: Floats) -> Floats:
+def rounding(log_f: Any, log_g: Any) -> Any:
     """How far rounding alone can move log f - log g."""
-    return 1e-9 + 8 * np.finfo(float).eps * (np.abs(log_f) + np.abs(log_g))
+    return LEAST_ROUNDING + 8 * np.finfo(float).eps * (np.abs(log_f) + np.abs(log_g))
 
 
 class Ratio:
@@ -41,8 +42,6 @@ class Ratio:
         self.target = as_target(target)
         self.proposal = as_proposal(proposal)
         self.evaluations = 0
-        if self.proposal.target._distribution is not None:
-            self.proposal.target._require_single("a proposal")
         self.pilot = self.proposal._draw(_PILOT_SIZE, pilot_generator())
         self.shape = self.pilot.shape[1:]
         _require_dimension(self.target, "target", self.shape)
@@ -72,8 +71,16 @@ class Ratio:
 
     def log_densities(self, draws: Floats) -> tuple[Floats, Floats]:
         """log f, which is below +inf, and log g, which is finite, at the proposal's draws."""
-        points = self._off_the_ends(draws)
-        log_f, log_g = self.log_f(points), self.log_g(points)
+        return self.checked(draws, self.log_f(draws), self.log_g(draws))
+
+    def checked(self, draws: Floats, log_f: Floats, log_g: Floats) -> tuple[Floats, Floats]:
+        """`log_densities`, from the values as they came."""
+        lower, upper = self.proposal.target.support
+        # A draw that was rounded onto an end, perhaps a pole, is judged one float further in.
+        for end, other in [] if self.shape else [(lower, upper), (upper, lower)]:
+            if np.isfinite(end) and (at_end := draws == end).any():
+                inward = np.array([np.nextafter(end, other)])
+                log_f[at_end], log_g[at_end] = self.log_f(inward), self.log_g(inward)
         if not np.isfinite(log_g).all():
             first = np.argmin(np.isfinite(log_g))
             x = as_point(draws[first])
@@ -92,24 +99,17 @@ class Ratio:
             )
         return log_f, log_g
 
+    def in_support(self, draws: Floats) -> Any:
+        """Which draws are within the target's support: all there is to ask of a truncation."""
+        self.evaluations += len(draws)
+        return _inside(self.target, draws)
+
     def log_ratio(self, draws: Floats) -> Floats:
         """log f - log g at the proposal's draws: never NaN or +inf."""
         if self.is_truncation:
-            self.evaluations += len(draws)
-            with np.errstate(divide="ignore"):
-                return np.log(_inside(self.target, draws), dtype=float)
+            return np.where(self.in_support(draws), 0.0, -np.inf)
         log_f, log_g = self.log_densities(draws)
         return log_f - log_g
-
-    def _off_the_ends(self, draws: Floats) -> Floats:
-        """Draws that were rounded onto an end of the support, perhaps a pole, go one float in."""
-        if self.shape:
-            return draws
-        lower, upper = self.proposal.target.support
-        for end, other in (lower, upper), (upper, lower):
-            if np.isfinite(end) and (draws == end).any():
-                draws = np.where(draws == end, np.nextafter(end, other), draws)
-        return draws
 
     def require_cover(self) -> None:
         """Raise if the target is found to have mass where the proposal has none."""
@@ -169,9 +169,22 @@ def _require_dimension(target: Target, role: str, shape: tuple[int, ...]) -> Non
         )
 
 
+def _along_a_line(target: Target, points: Floats) -> Floats:
+    formula = target._formula
+    if formula is None or formula.has_sum or not len(points):
+        return target._heights(points)
+    from ars._formula.batch import compile_batch
+
+    heights, in_doubt = compile_batch(formula)(points, target._parameter_rows(()), *target.support)
+    if in_doubt:
+        doubtful = np.isnan(heights)
+        heights[doubtful] = target._heights(points[doubtful])
+    return heights
+
+
 def _log_density(target: Target, points: Floats, role: str) -> Floats:
     if points.ndim == 1:
-        return target._heights(points)
+        return _along_a_line(target, points)
     heights = np.full(len(points), -np.inf)
     inside = slice(None) if np.isinf(np.hstack(target.support)).all() else _inside(target, points)
     rows = np.array(points[inside])  # A copy: the function may work in place.

@@ -16,6 +16,7 @@ from ars._errors import ArsError, EnvelopeError, LowAcceptanceError
 from ars._samplers.base import Floats, Sampler, Seed, Stats, as_shape
 from ars._samplers.ratio import Ratio, rounding
 from ars._samplers.rejection_bound import choose_bound, too_small
+from ars._samplers.sift import acceptance_chances, accepted_places
 
 _LEAST_BATCH = 64
 _SMALL_BATCH = 4096  # the most that is proposed ahead of need
@@ -210,14 +211,23 @@ class RejectionSampler(Sampler):
         ahead = min(self._tried, _SMALL_BATCH)
         size = min(max(int(enough), ahead, _LEAST_BATCH), self._largest_batch)
         points = self._ratio.draw(size, self._rng)
-        log_ratio = self._ratio.log_ratio(points)
-        if log_ratio.max() > self._log_bound:
-            over = points[log_ratio > self._log_bound]
-            self._require_covered(over, *self._ratio.log_densities(over))
-        places = np.flatnonzero(self._log_bound - self._rng.standard_exponential(size) < log_ratio)
+        places = self._sift(points)
         self._points, self._waiting = points, places
         self._tried += size
         self._accepted += places.size
+
+    def _sift(self, points: Floats) -> NDArray[np.intp]:
+        """Check every point against the bound, and return the places of those accepted."""
+        ratio = self._ratio
+        if ratio.is_truncation and self._log_bound == 0:
+            return np.flatnonzero(ratio.in_support(points))
+        log_f, log_g = ratio.log_f(points), ratio.log_g(points)
+        chances, in_order = acceptance_chances(log_f, log_g, self._log_bound)
+        if not in_order:
+            log_f, log_g = ratio.checked(points, log_f, log_g)
+            self._require_covered(points, log_f, log_g)
+            chances, _ = acceptance_chances(log_f, log_g, self._log_bound)
+        return accepted_places(chances, self._rng)
 
     def _require_covered(self, points: Floats, log_f: Floats, log_g: Floats) -> None:
         log_ratio = log_f - log_g
@@ -233,7 +243,16 @@ class RejectionSampler(Sampler):
 
     def _hopeless(self, accepted: int, tried: int) -> LowAcceptanceError:
         rate = accepted / tried
-        told = f"about {rate:.2g}" if accepted else f"below {3 / tried:.1g}"
+        law = self.target._distribution
+        if (
+            law is not None
+            and self.proposal.target._distribution is not None
+            and not self._ratio.shape
+        ):
+            from ars._samplers.quantiles.distribution import probability
+
+            rate = probability(law, *self.target.support) * math.exp(-self._log_bound)
+        told = f"about {rate:.2g}" if rate else f"below {3 / tried:.1g}"
         return LowAcceptanceError(
             f"the acceptance rate is {told}: {accepted:,} of {tried:,} proposals were accepted, "
             f"and the limit is max_trials={self._max_trials:,.0f} proposals a draw. For a "

@@ -8,9 +8,10 @@ import numpy as np
 from ars._errors import ArsError, EnvelopeError
 from ars._samplers.base import Floats
 from ars._samplers.probe import probe
-from ars._samplers.ratio import Ratio, as_point, pilot_generator, rounding
+from ars._samplers.ratio import LEAST_ROUNDING, Ratio, as_point, pilot_generator, rounding
 from ars._symbolic.bound import Bound, bound_from_log
 
+_CERTIFIED = 1e-6  # how far a certified bound may be above the supremum
 _MARGIN = 0.02  # added to the greatest log-ratio that a search finds
 _SEARCH_SIZE = 2048
 _STRETCHES = (1.0, 2.0, 4.0, 16.0, 128.0)
@@ -28,7 +29,7 @@ def choose_bound(ratio: Ratio, bound: Any, log_bound: Any) -> Bound:
         return _derive(ratio)
     formulas = ratio.target._formula is not None and ratio.proposal.target._formula is not None
     if formulas or ratio.is_truncation:
-        _require_enough(given, _derive(ratio))
+        _require_enough(given, _derive(ratio), ratio)
     else:
         ratio.require_cover()
     return given
@@ -94,9 +95,21 @@ def _derive(ratio: Ratio) -> Bound:
     return envelope_constant(ratio.target, ratio.proposal)
 
 
-def _require_enough(given: Bound, derived: Bound) -> None:
+def _require_enough(given: Bound, derived: Bound, ratio: Ratio) -> None:
     assert given.log_value is not None and derived.log_value is not None
-    if given.log_value < derived.log_value - 1e-9:
+    if given.log_value >= derived.log_value - LEAST_ROUNDING:
+        return
+    # Only an exact bound is the supremum itself: the others stand a little above it.
+    if derived.status == "exact":
+        is_refuted = given.log_value < derived.log_value - rounding(derived.log_value, 0.0)
+    elif derived.status == "certified" and given.log_value < derived.log_value - 2 * _CERTIFIED:
+        is_refuted = True
+    else:
+        point = np.array([derived.argmax], float)
+        log_f, log_g = probe(ratio.log_f, point), probe(ratio.log_g, point)
+        with np.errstate(invalid="ignore"):
+            is_refuted = bool(log_f - log_g > given.log_value + rounding(log_f, log_g))
+    if is_refuted:
         raise too_small(given, derived.argmax, derived.log_value)
 
 
@@ -124,8 +137,8 @@ def _estimate(ratio: Ratio) -> Bound:
     summit, height = _climb(objective, starts, offsets, rng)
     if height == -np.inf:
         raise EnvelopeError(
-            f"the proposal misses the target's support: the target is zero at all {rings[..., 0].size:,} "
-            "points tried. Move the proposal to where the target has its mass."
+            "the proposal misses the target's support: the target is zero at every point that "
+            "was tried. Move the proposal to where the target has its mass."
         )
     if (np.abs(summit - centre) > _FAR * spread).any():
         nearer = objective((centre + (summit - centre) / 8)[None])[0]

@@ -8,7 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ars._errors import TargetError
+from ars._target.distributions import _frozen
 from ars._target.target import Target, as_target
+
+# What scipy's own rvs calls, with its names for the shapes. Going straight there is twice as
+# quick for the simplest of them.
+_NUMPY_METHODS = {
+    "uniform": ("random",),
+    "norm": ("standard_normal",),
+    "expon": ("standard_exponential",),
+    "laplace": ("laplace",),
+    "logistic": ("logistic",),
+    "gamma": ("standard_gamma", "a"),
+    "beta": ("beta", "a", "b"),
+    "t": ("standard_t", "df"),
+}
 
 
 class Proposal:
@@ -77,7 +91,24 @@ def as_proposal(proposal: Any) -> Proposal:
             f"there is no way to draw from the proposal {proposal!r}. Give a scipy.stats "
             "distribution, or Proposal(sample, target) with a function sample(size, rng)."
         )
-    return Proposal(functools.partial(_sample_scipy, proposal), proposal)
+    target = as_target(proposal)
+    if target._distribution is not None:
+        target._require_single("a proposal")
+    if hasattr(target._distribution, "dist"):
+        name, params = _frozen(target._distribution)
+        if name in _NUMPY_METHODS and target._formula is not None:  # Its parameters are finite.
+            return Proposal(functools.partial(_sample_numpy, name, params), target)
+    return Proposal(functools.partial(_sample_scipy, proposal), target)
+
+
+def _sample_numpy(name: str, params: dict[str, Any], size: int, rng: np.random.Generator) -> Any:
+    method, *shapes = _NUMPY_METHODS[name]
+    draws = getattr(rng, method)(*(params[shape] for shape in shapes), size=size)
+    if params["scale"] != 1:
+        draws *= params["scale"]
+    if params["loc"] != 0:
+        draws += params["loc"]
+    return draws
 
 
 def _sample_scipy(distribution: Any, size: int, rng: np.random.Generator) -> Any:

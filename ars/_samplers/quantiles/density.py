@@ -1,12 +1,19 @@
 """The target as the routes to a quantile function evaluate it."""
 
+import ctypes
 import math
+from typing import Any
 
 import numpy as np
 
 from ars._samplers.base import Floats
 from ars._samplers.probe import probe
 from ars._target.target import Target
+
+# DENSITY_SIGNATURE, for ctypes.
+_C_DENSITY = ctypes.PYFUNCTYPE(
+    ctypes.c_double, ctypes.c_double, *[ctypes.c_void_p] * 2, ctypes.c_int64, ctypes.c_void_p
+)
 
 
 class CountedDensity:
@@ -15,7 +22,12 @@ class CountedDensity:
     def __init__(self, target: Target) -> None:
         self.target = target
         self.evaluations = 0
-        self._native = target._native()
+        native = self._native = target._native()  # It keeps alive what the pointers point at.
+        self._function: Any = native.functions[0]
+        if self._function is None:
+            compiled, slope = _C_DENSITY(native.address), (ctypes.c_double * 1)()
+            rest = native.parameters.ctypes.data, native.data.ctypes.data, native.data.shape[1]
+            self._function = lambda x: compiled(x, *rest, slope)
 
     def __call__(self, x: Floats) -> Floats:
         self.evaluations += x.size
@@ -24,9 +36,8 @@ class CountedDensity:
     def at(self, x: float) -> float:
         """The same at one point inside the support, with less overhead."""
         self.evaluations += 1
-        function = self._native.functions[0]
         try:
-            return float(function(x) if function else self._native.evaluate([x])[0][0])
+            return float(self._function(x))
         except (ArithmeticError, ValueError):
             return math.nan
 

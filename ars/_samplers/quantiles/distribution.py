@@ -84,6 +84,11 @@ class _Logarithmic:
         return nearer if self.from_right else 1 - nearer
 
 
+def probability(distribution: Any, lower: float, upper: float) -> float:
+    """The distribution's mass between two points."""
+    return _Plain(distribution, lower, upper).mass
+
+
 def own_quantile(
     distribution: Any, lower: float, upper: float
 ) -> Callable[[Floats], Floats] | None:

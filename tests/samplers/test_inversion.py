@@ -1,0 +1,189 @@
+"""InversionSampler. A draw is a known function of its uniform, so no test here is statistical."""
+
+import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ars
+from ars._samplers.quantiles import symbolic
+from papers.classic_rejection.examples import cosine_cdf, mixture_cdf, sine_cdf
+from tests.harness import LEVELS, bounds, cases
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pdf = ars.Target.from_pdf
+
+
+def u_error(target, cdf, method):
+    sampler = ars.InversionSampler(target, rng=1)
+    assert (sampler.method, sampler.exact) == (method, method != "numerical")
+    error = np.abs(cdf(sampler.sample(20_000)) - np.random.default_rng(1).random(20_000)).max()
+    return error, sampler.u_error
+
+
+@pytest.mark.parametrize(
+    ("target", "law"),
+    [
+        (ars.Target("-x", (0, None)), stats.expon()),
+        (
+            ars.Target("-r*x", (0, None), params={"r": math.pi * 1e-7}),
+            stats.expon(0, 1e7 / math.pi),
+        ),
+        (ars.Target("-x - 2000", (1000, None)), stats.expon(1000)),
+        (ars.Target("-x", (0, 3)), stats.truncexpon(3)),
+        ("-abs(x)", stats.laplace()),
+        ("-abs(x - 300.5)/0.37", stats.laplace(300.5, 0.37)),
+        ("min(2*x, -x/2)", stats.laplace_asymmetric(0.5)),
+        ("-log(1 + x**2)", stats.cauchy()),
+        ("log(x) - x**2/2", stats.rayleigh()),
+        ("-x**2/2", stats.norm()),
+        (ars.Target("-2.7183*log(x)", (1, None)), stats.pareto(1.7183)),
+        (pdf("1 - abs(x)", (-1, 1)), stats.triang(0.5, -1, 2)),
+        (pdf("1", (2, 5)), stats.uniform(2, 3)),
+    ],
+)
+def test_sympy_derives_the_quantile_function(target, law):
+    error, stated = u_error(target, law.cdf, "symbolic")
+    assert error < 1e-12
+    assert stated == 0
+
+
+def test_a_wrong_closed_form_is_not_used(monkeypatch):
+    derive = symbolic.quantile_candidates
+
+    def slightly_off(*arguments):
+        return [
+            b._replace(candidates=[1.000001 * c for c in b.candidates]) for b in derive(*arguments)
+        ]
+
+    monkeypatch.setattr(symbolic, "quantile_candidates", slightly_off)
+    assert u_error("-abs(x)", stats.laplace.cdf, "numerical")[0] < 1e-9
+
+
+def cut(law, lower, upper):
+    return lambda x: (law.sf(lower) - law.sf(x)) / (law.sf(lower) - law.sf(upper))
+
+
+@pytest.mark.parametrize(
+    ("law", "support", "cdf"),
+    [
+        (stats.gamma(0.3), None, stats.gamma(0.3).cdf),
+        (stats.t(1.5, 3, 2), None, stats.t(1.5, 3, 2).cdf),
+        (stats.Normal(mu=1, sigma=2), None, stats.norm(1, 2).cdf),
+        (stats.gamma(3), (200, None), cut(stats.gamma(3), 200, np.inf)),
+        (stats.expon(), (5000, None), stats.expon(5000).cdf),
+        (stats.Normal(), (60, 61), stats.truncnorm(60, 61).cdf),
+        *(
+            (stats.norm(), ends, stats.truncnorm(*ends).cdf)
+            for ends in [
+                (-1, 2),
+                (8, np.inf),
+                (-31, -30),
+                (38, np.inf),
+                (-np.inf, -50),
+                (50, 50.01),
+            ]
+        ),
+    ],
+)
+def test_a_distribution_uses_its_own_quantiles(law, support, cdf):
+    assert u_error(ars.Target(law, support), cdf, "scipy")[0] < 1e-11
+
+
+class CancellingExponential(stats.rv_continuous):
+    """Its survival function is scipy's default, 1 - cdf."""
+
+    def _pdf(self, x):
+        return np.exp(-x)
+
+    def _cdf(self, x):
+        return -np.expm1(-x)
+
+    def _ppf(self, q):
+        return -np.log1p(-q)
+
+
+@pytest.mark.parametrize("lower", [25, 34, 100])
+def test_a_tail_that_scipy_loses_is_inverted_numerically(lower):
+    target = ars.Target(CancellingExponential(a=0)(), (lower, None))
+    assert u_error(target, stats.expon(lower).cdf, "numerical")[0] < 1e-9
+
+
+def far_apart(x):
+    return np.logaddexp(-x * x / 2, -(((x - 1000) / 0.01) ** 2) / 2 + math.log(100))
+
+
+@pytest.mark.parametrize(
+    ("target", "cdf", "limit"),
+    [
+        ("2*log(x) - x", stats.gamma(3).cdf, 1e-9),
+        (pdf("0.7*exp(-x**2/2) + 0.3*exp(-(x - 2.5)**2/2)"), mixture_cdf, 1e-9),
+        (pdf("sin(pi*x)**2", (0, 1)), sine_cdf, 1e-9),
+        (pdf(lambda x: math.exp(-x) * (1 + math.cos(10 * x)), (0, 50)), cosine_cdf, 1e-9),
+        (far_apart, lambda x: (stats.norm.cdf(x) + stats.norm.cdf(x, 1000, 0.01)) / 2, 1e-9),
+        (lambda x: -math.log1p(x**2), stats.cauchy.cdf, 1e-9),
+        (lambda x: -abs(x - 3) - 2000, stats.laplace(3).cdf, 1e-9),
+        (lambda x: 0.0 if 2 < x < 5 else -math.inf, stats.uniform(2, 3).cdf, 1e-9),
+        (lambda x: -(((x - 1e6) / 1e-3) ** 2) / 2, stats.norm(1e6, 1e-3).cdf, 1e-5),
+        (ars.Target(lambda x: -0.8 * np.log(x) - x, (0, None)), stats.gamma(0.2).cdf, 1e-9),
+        (ars.Target(lambda x: -np.log(x * (1 - x)) / 2, (0, 1)), stats.arcsine.cdf, 1e-6),
+        (
+            ars.Target(lambda x: math.log(2) * (x > 1), (0, 2)),
+            lambda x: np.interp(x, [0, 1, 2], [0, 1 / 3, 1]),
+            1e-9,
+        ),
+    ],
+)
+def test_numerical_inversion_is_within_its_stated_error(target, cdf, limit):
+    error, stated = u_error(target, cdf, "numerical")
+    assert error <= stated < limit
+
+
+@pytest.mark.parametrize(
+    ("target", "error"),
+    [
+        ("-x", ars.ImproperTargetError),
+        (lambda x: 0.0, ars.ImproperTargetError),
+        (lambda x: -np.log1p(x * x) / 2, ars.ImproperTargetError),
+        (ars.Target("-log(x)", (0, 1)), ars.ImproperTargetError),
+        (ars.Target(lambda x: -2 * np.log(1 - x), (0, 1)), ars.ImproperTargetError),
+        (lambda x: -math.inf, ars.TargetError),
+        (lambda x: math.nan, ars.TargetError),
+        (lambda x: math.nan if 1 < x < 1.5 else -x * x, ars.TargetError),
+        (lambda x: -(((x - 1) / 1e-17) ** 2), ars.TargetError),
+        ("-((x - 1)/1e-17)**2", ars.TargetError),
+        (stats.norm(1, 1e-17), ars.TargetError),
+        (stats.norm([0, 1]), ars.TargetError),
+        (stats.multivariate_normal([0, 0]), ars.TargetError),
+        ("-a*x**2", ars.FormulaError),
+        (lambda x: undefined_name, NameError),  # noqa: F821
+    ],
+)
+def test_refusals(target, error):
+    with pytest.raises(error):
+        ars.InversionSampler(target).sample(10)
+
+
+@pytest.mark.parametrize(
+    "target", ["-abs(x)", stats.gamma(2), ars.Target(stats.norm(), (50, None)), far_apart]
+)
+def test_a_restored_sampler_continues_its_stream(target):
+    sampler = ars.InversionSampler(target, rng=np.random.Philox(1))
+    assert type(sampler.sample()) is float
+    restored = pickle.loads(pickle.dumps(sampler))
+    assert (restored.sample((10, 10)) == sampler.sample((10, 10))).all()
+    assert restored.stats == sampler.stats
+    assert (sampler.stats.draws, sampler.stats.acceptance_rate) == (101, 1)
+
+
+@pytest.mark.parametrize("name", ["PCG64", "MT19937", "Philox", "SFC64"])
+def test_threads_share_one_stream_of_any_bit_generator(name):
+    bits = getattr(np.random, name)
+    sampler = ars.InversionSampler(stats.logistic(), rng=bits(1))
+    with ThreadPoolExecutor(4) as pool:
+        draws = np.hstack(list(pool.map(sampler.sample, range(100))))
+    levels = np.random.Generator(bits(1)).random(draws.size)
+    assert stats.logistic.cdf(np.sort(draws)) == pytest.approx(np.sort(levels), abs=1e-14)
