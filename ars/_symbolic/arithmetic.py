@@ -6,30 +6,13 @@ tells x > 0 from x >= 0.
 """
 
 import math
-import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-from flint import arb, ctx
-
-Result = TypeVar("Result")
+from flint import arb
 
 BITS = 128
 INFINITY, MINUS_INFINITY = arb.pos_inf(), arb.neg_inf()
 _ZERO = arb(0)
-_PRECISION_LOCK = threading.RLock()
-
-
-def with_precision(bits: int, work: Callable[..., Result], *arguments: Any) -> Result:
-    """Call ``work`` with flint's precision, which all threads share, set to ``bits``."""
-    # Not a context manager: a deadline could interrupt that between its two halves.
-    with _PRECISION_LOCK:
-        before = ctx.prec
-        try:
-            ctx.prec = bits
-            return work(*arguments)
-        finally:
-            ctx.prec = before
 
 
 def floor_of(ball: Any) -> Any:
@@ -91,7 +74,7 @@ class Interval(NamedTuple):
         return bool(end > _ZERO if sign > 0 else end < _ZERO)
 
     def lies_in(self, other: "Interval") -> bool:
-        return self.meet(other) == self
+        return self.meet(other).meet(REALS) == self.meet(REALS)
 
     def meet(self, other: "Interval") -> "Interval":
         """The intersection."""

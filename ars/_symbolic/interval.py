@@ -15,6 +15,7 @@ from sympy import Expr
 
 from ars._formula.functions import CONCAVE, CONVEX, FALLING, RISING, Piece, Row, row_of
 from ars._formula.nodes import DataSum
+from ars._formula.precise import with_precision
 from ars._symbolic.arithmetic import (
     BITS,
     INFINITY,
@@ -26,12 +27,10 @@ from ars._symbolic.arithmetic import (
     Interval,
     ceiling_of,
     floor_of,
-    with_precision,
 )
 
 Box = Mapping[Expr, Interval]
 
-_LOG_OF_ZERO = Interval(MINUS_INFINITY, MINUS_INFINITY)
 _SOME_ROWS = Interval(ONE.low, INFINITY, False, True)
 _FAR = arb(2) ** 60  # Beyond about this, flint gives up on functions such as exp.
 _CONSTANTS = {
@@ -185,22 +184,22 @@ class _Evaluation:
             return self._extreme(pick, [self.value(argument) for argument in expr.args])
         if isinstance(expr, DataSum):
             return self.box.get(DataSum, _SOME_ROWS).times(self.value(expr.args[0]))
+        if isinstance(expr, sympy.sin | sympy.cos) and (turns := _half_turns(expr)) is not None:
+            return _sine_of_half_turns(self.value(turns))
         traits = traits_of(expr)
         if traits is None:
             return self._give_up()
-        argument = self.value(expr.args[-1])
-        if isinstance(expr, sympy.log) and argument.low.is_zero() and argument.high.is_zero():
-            return _LOG_OF_ZERO
-        return self._apply(traits, argument)
+        return self._apply(traits, self.value(expr.args[-1]))
 
     def _constant(self, atom: Expr) -> Interval:
         if atom in _CONSTANTS:
             return Interval.around(_CONSTANTS[atom]())
         if atom.is_Float:
             return self.value(sympy.Rational(atom))
-        if atom is sympy.oo:
-            return Interval(INFINITY, INFINITY)
-        return _LOG_OF_ZERO if atom is sympy.S.NegativeInfinity else self._give_up()
+        if atom in (sympy.oo, -sympy.oo) and not self.defined:
+            end = INFINITY if atom > 0 else MINUS_INFINITY
+            return Interval(end, end)
+        return self._give_up()
 
     def _give_up(self) -> Interval:
         if self.defined:
@@ -209,7 +208,7 @@ class _Evaluation:
 
     def _clip(self, argument: Interval, domain: Interval) -> Interval:
         inside = argument.meet(domain)
-        if self.defined and inside[:2] != argument[:2]:
+        if self.defined and not argument.lies_in(domain):
             raise _MaybeUndefined
         return self._give_up() if inside.is_empty() else inside
 
@@ -271,3 +270,29 @@ def _monotone(traits: Traits, argument: Interval, direction: int) -> Interval:
     if direction == RISING:
         return Interval(first.low, last.high, left_open, right_open)
     return Interval(last.low, first.high, right_open, left_open)
+
+
+@functools.lru_cache(maxsize=256)
+def _half_turns(call: Expr) -> Expr | None:
+    """t such that the call is sin(pi*t). Rounding pi*t would lose the zeros of the sine."""
+    terms = sympy.Add.make_args(call.args[0])
+    if not all(sympy.pi in sympy.Mul.make_args(term) for term in terms):
+        return None
+    shift = sympy.S.Half if isinstance(call, sympy.cos) else 0
+    return sympy.Add(*(term / sympy.pi for term in terms), shift)
+
+
+def _sine_of_half_turns(turns: Interval) -> Interval:
+    whole = Interval.of(-1, 1)
+    if not turns.is_bounded():
+        return whole
+    ends = [
+        Interval.around(end.sin_pi())._replace(low_open=is_open, high_open=is_open)
+        for end, is_open in ((turns.low, turns.low_open), (turns.high, turns.high_open))
+    ]
+    result = ends[0].join(ends[1])
+    for peak, place in ((1, 0.5), (-1, -0.5)):
+        first, last = (turns.low - place) / 2, (turns.high - place) / 2
+        if not first.ceil() > last.floor():
+            result = result.join(Interval.of(peak, peak))
+    return result.meet(whole)
