@@ -1,0 +1,175 @@
+"""The draws of a posterior, and their summary."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ars._samplers.base import Floats, Stats
+
+MAX_R_HAT = 1.01  # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)
+LEAST_DRAWS = 4  # a chain; arviz-stats has no diagnostics for fewer
+
+
+class Summary(Mapping[str, dict[str, float]]):
+    """A table that prints: ``summary[unknown][statistic]`` is a float."""
+
+    def __init__(self, rows: dict[str, dict[str, float]]) -> None:
+        self._rows = rows
+
+    def __getitem__(self, label: str) -> dict[str, float]:
+        return self._rows[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        cells = [["", *next(iter(self.values()))]]
+        cells += [[label, *_format_row(row)] for label, row in self.items()]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        return "\n".join(
+            "  ".join([label.ljust(widths[0]), *map(str.rjust, row, widths[1:])])
+            for label, *row in cells
+        )
+
+    def to_pandas(self) -> Any:
+        """Return the table as a DataFrame with a row for each unknown. Needs pandas."""
+        import pandas
+
+        return pandas.DataFrame.from_dict(self._rows, orient="index")
+
+
+def _format_row(row: dict[str, float]) -> list[str]:
+    # Locations need more digits the further they lie from 0, in standard deviations.
+    distance = abs(row["mean"]) / row["sd"] if row["sd"] > 0 else 1.0
+    location = f".{min(17, 4 + int(math.log10(max(distance, 1.0))))}g"
+    formats = {"sd": ".4g", "mcse": ".2g", "ess": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
+    return [format(value, formats.get(name, location)) for name, value in row.items()]
+
+
+class Posterior(Mapping[str, Floats]):
+    """Draws from Markov chains: a mapping from each name to a ``(chain, draw, ...)`` array.
+
+    :func:`gibbs` and :func:`glm` return one. ``dict(posterior)`` is what ArviZ's ``from_dict``
+    takes for its posterior group.
+
+    Attributes
+    ----------
+    stats : Stats
+        Counts over all chains, warm-up included. A draw is the update of one coordinate here, so
+        ``evaluations / draws`` is the cost of an update.
+
+    Examples
+    --------
+    >>> import ars
+    >>> posterior = ars.gibbs("-(a - 3)**2/2 - (b - a)**2/2", {"a": 0, "b": 0}, rng=1)
+    >>> list(posterior), posterior["a"].shape
+    (['a', 'b'], (4, 1000))
+    """
+
+    # Mapping would compare the arrays with ==, which has no truth value.
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    def __init__(
+        self,
+        draws: Mapping[str, Floats],
+        stats: Stats,
+        labels: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        self._draws = dict(draws)
+        self._labels = dict(labels or {})
+        self.stats = stats
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._draws[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._draws)
+
+    def __len__(self) -> int:
+        return len(self._draws)
+
+    def __repr__(self) -> str:
+        shapes = ", ".join(f"{name}: {draws.shape}" for name, draws in self.items())
+        return f"<Posterior of (chain, draw, ...) arrays {shapes}>"
+
+    def _scalars(self) -> dict[str, Floats]:
+        """Return the ``(chain, draw)`` array of each scalar unknown, under its label."""
+        scalars = {}
+        for name, draws in self.items():
+            indices = list(np.ndindex(draws.shape[2:]))
+            labels = self._labels.get(name) or [element_label(name, index) for index in indices]
+            for label, index in zip(labels, indices, strict=True):
+                scalars[label] = draws[:, :, *index]
+        return scalars
+
+    def summary(self) -> Summary:
+        """Summarise each unknown, and warn if the chains disagree.
+
+        Returns
+        -------
+        Summary
+            Prints as a table; maps each unknown to a dict of ``mean``, ``sd``, the quantiles
+            ``2.5%``, ``50%`` and ``97.5%``, ``mcse`` (the Monte Carlo error of the mean),
+            ``ess`` (bulk), ``ess_tail`` and ``r_hat``; has ``to_pandas()``. The R-hat of a
+            single chain compares its halves.
+
+        Warns
+        -----
+        RuntimeWarning
+            If an R-hat is over 1.01, or cannot be computed.
+
+        Examples
+        --------
+        >>> import ars
+        >>> posterior = ars.gibbs("-(a - 3)**2/2 - (b - a)**2/2", {"a": 0, "b": 0}, rng=1)
+        >>> round(posterior.summary()["b"]["mean"])
+        3
+        """
+        rows = {label: _summarise(draws) for label, draws in self._scalars().items()}
+        doubtful = [label for label, row in rows.items() if not row["r_hat"] <= MAX_R_HAT]
+        if next(iter(self.values())).shape[1] < LEAST_DRAWS:
+            message = f"mcse, ESS and R-hat need at least {LEAST_DRAWS} draws a chain."
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        elif doubtful:
+            named = ", ".join(f"{label} ({rows[label]['r_hat']:.3f})" for label in doubtful[:5])
+            more = f" and {len(doubtful) - 5} more" if len(doubtful) > 5 else ""
+            warnings.warn(
+                f"The chains disagree: R-hat is over {MAX_R_HAT} for {named}{more}. Do not rely "
+                "on these draws. Raise draws and warmup, or reparametrise the model.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return Summary(rows)
+
+
+def element_label(name: str, index: tuple[int, ...]) -> str:
+    """Return ``theta[1, 2]``, or the bare name of a scalar."""
+    return f"{name}[{', '.join(map(str, index))}]" if index else name
+
+
+def _summarise(draws: Floats) -> dict[str, float]:
+    from arviz_stats.base import array_stats
+
+    low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
+    mean, unit = draws.mean(), np.ptp(draws) or 1.0  # Squares of the draws may be out of range.
+    sd = unit * ((draws - mean) / unit).std(ddof=min(1, draws.size - 1))
+    row = {"mean": mean, "sd": sd, "2.5%": low, "50%": median, "97.5%": high}
+    row |= dict.fromkeys(["mcse", "ess", "ess_tail", "r_hat"], math.nan)
+    half = draws.shape[1] // 2
+    if draws.shape[1] >= LEAST_DRAWS and sd > 0:
+        # arviz-stats takes draws within 1e-15 of each other for constant, whatever their scale.
+        scaled = (draws - mean) / sd
+        row["mcse"] = sd * array_stats.mcse(scaled)
+        row["ess"] = array_stats.ess(scaled)
+        row["ess_tail"] = array_stats.ess(scaled, method="tail", prob=(0.05, 0.95))
+        chains = scaled if len(scaled) > 1 else scaled[0, : 2 * half].reshape(2, half)
+        with np.errstate(divide="ignore", invalid="ignore"):  # Stuck chains have no variance.
+            row["r_hat"] = array_stats.rhat(chains)
+    return {name: float(value) for name, value in row.items()}

@@ -1,0 +1,80 @@
+"""Whether a regression's posterior has finite mass where its prior is flat.
+
+It has, unless the likelihood never falls along some direction among the flat coefficients: it is
+level along a collinearity, and rises along a separation (Albert and Anderson 1984).
+"""
+
+import numpy as np
+
+from ars._errors import ImproperTargetError
+from ars._posterior.regression import Regression
+from ars._samplers.base import Floats
+
+_COLLINEAR = 1e-11  # the least singular value of columns of length 1
+_PRIOR = "give a proper prior with prior_scale="
+
+
+def _flat_columns(model: Regression) -> tuple[Floats, list[str]]:
+    """The columns whose prior is flat, scaled to length 1, and their labels."""
+    flat = np.flatnonzero(model.prior_rate == 0)
+    columns = model.design[:, flat]
+    columns /= np.maximum(np.abs(columns).max(axis=0, initial=0), np.finfo(float).tiny)
+    columns /= np.maximum(np.linalg.norm(columns, axis=0), 1)
+    return columns, [model.labels[j] for j in flat]
+
+
+def _involved(direction: Floats, labels: list[str]) -> tuple[list[str], str]:
+    size = np.abs(direction)
+    names = [labels[j] for j in np.flatnonzero(size > 1e-8 * size.max())]
+    return names, ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def require_full_rank(model: Regression) -> None:
+    """Raise if the columns with a flat prior are collinear."""
+    if model.prior_rate.all():
+        return
+    columns, labels = _flat_columns(model)
+    if len(columns) < len(labels):
+        raise ImproperTargetError(
+            f"the posterior is improper: with {len(columns)} rows, the columns of {len(labels)} "
+            f"coefficients with a flat prior are collinear. Drop columns, or {_PRIOR}.",
+            columns=labels,
+        )
+    _, singular_values, directions = np.linalg.svd(np.linalg.qr(columns, "r"))
+    if singular_values[-1] < _COLLINEAR:
+        names, listed = _involved(directions[-1], labels)
+        fault = f"columns of {listed} are collinear to within rounding"
+        if len(names) == 1:
+            fault = f"column of {listed} is all zeros, a case of collinearity"
+        raise ImproperTargetError(
+            f"the posterior is improper: the {fault}, and the prior is flat. Drop a column, or "
+            f"{_PRIOR}.",
+            columns=names,
+        )
+
+
+def require_overlap(model: Regression) -> None:
+    """Raise if the columns with a flat prior separate the responses: Konis's (2007) programme."""
+    if model.prior_rate.all():
+        return
+    from scipy.optimize import linprog
+
+    columns, labels = _flat_columns(model)
+    orthonormal, triangle = np.linalg.qr(columns)
+    # A success forbids its row's predictor to fall, and a failure (any Poisson row) to rise.
+    rows = np.concatenate([orthonormal[model.successes > 0], -orthonormal[model.failures > 0]])
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    rows /= np.where(lengths > 1e-13, lengths, np.inf)
+    tolerances = {"primal_feasibility_tolerance": 1e-10}
+    result = linprog(
+        -rows.sum(axis=0), -rows, np.zeros(len(rows)), bounds=(-1, 1), options=tolerances
+    )
+    if result.success and -result.fun > 1e-6:
+        names, listed = _involved(np.linalg.solve(triangle, result.x), labels)
+        what = "the zero counts from the rest" if model.family == "poisson" else "the responses"
+        raise ImproperTargetError(
+            f"the posterior is improper: a combination of {listed} separates {what} (complete or "
+            "quasi-complete separation), so the likelihood never falls along it, and the prior is "
+            f"flat. Drop a column, or {_PRIOR}.",
+            columns=names,
+        )
