@@ -20,7 +20,9 @@ Result = TypeVar("Result")
 Fallback = TypeVar("Fallback")
 
 _RETRY_SECONDS = 0.05  # A bare `except:` in the work can swallow one interruption.
-_RETRIES = 100
+_PROMPT_RETRIES = 4
+_RETRIES = 10_000
+_FRAGILE = ("importlib._bootstrap", "numba.", "llvmlite.")
 
 
 class _Interrupted(BaseException):
@@ -109,7 +111,11 @@ class _Worker(threading.Thread, Generic[Result]):
         self.finished.set()
 
     def stop(self) -> None:
-        for _ in range(_RETRIES):
+        if not self._interrupt(_PROMPT_RETRIES):  # It is importing or compiling: do not wait.
+            threading.Thread(target=self._interrupt, args=[_RETRIES], daemon=True).start()
+
+    def _interrupt(self, retries: int) -> bool:
+        for _ in range(retries):
             with self._guard:
                 if self._working and self.is_alive() and not self._must_not_be_interrupted():
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(
@@ -117,15 +123,16 @@ class _Worker(threading.Thread, Generic[Result]):
                     )
             self.join(_RETRY_SECONDS)
             if not self.is_alive():
-                return
+                return True
+        return False
 
     def _must_not_be_interrupted(self) -> bool:
-        """Half an import would break the module for good; half a stop would leave a thread."""
+        """Half an import or a compilation would do lasting harm, and half a stop leave a thread."""
         frame: Any = sys._current_frames().get(self.ident or 0)
         innermost = True
         while frame is not None:
             module = frame.f_globals.get("__name__", "")
-            if module.startswith("importlib._bootstrap"):
+            if module.startswith(_FRAGILE):
                 return True
             if innermost and module == __name__:
                 return True

@@ -53,7 +53,15 @@ def prove_concave(
     """That ``expr`` is defined on a convex part of the box, and concave on that part."""
     if not is_supported(expr):
         return NO_PROOF.or_blame("{} has a part that no rule knows", expr)
-    limits = all_limits(expr, conditions)
+    try:
+        return _prove(expr, variables, box, budget, all_limits(expr, conditions))
+    except RecursionError:
+        return NO_PROOF.or_blame("the formula is nested too deeply")
+
+
+def _prove(
+    expr: Expr, variables: Variables, box: Box, budget: Budget, limits: list[Limit]
+) -> Proof:
     # Where a limit on the parameters fails there is no density, and a half-space is convex.
     plain = [
         limit

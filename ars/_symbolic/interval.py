@@ -189,7 +189,9 @@ class _Evaluation:
         traits = traits_of(expr)
         if traits is None:
             return self._give_up()
-        return self._apply(traits, self.value(expr.args[-1]))
+        result = self._apply(traits, self.value(expr.args[-1]))
+        may_hold_pole = isinstance(expr, sympy.tan) and not result.is_bounded()
+        return self._give_up() if may_hold_pole else result
 
     def _constant(self, atom: Expr) -> Interval:
         if atom in _CONSTANTS:

@@ -90,4 +90,6 @@ def slope_jump(expr: Expr, left: Branch, right: Branch, variable: Expr) -> Expr 
     slopes = [branch.expr.diff(variable).xreplace(at) for branch in (left, right)]
     if not all(map(is_supported, values + slopes)) or len(set(values)) > 1:
         return None
+    if any(power.base == 0 for part in values + slopes for power in part.atoms(sympy.Pow)):
+        return None
     return slopes[1] - slopes[0]

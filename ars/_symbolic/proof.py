@@ -29,7 +29,13 @@ class Step(NamedTuple):
     subjects: tuple[Any, ...]
 
     def __str__(self) -> str:
-        return self.template.format(*self.subjects)
+        return self.template.format(*map(_plainly, self.subjects))
+
+
+def _plainly(subject: Any) -> Any:
+    """Without the underscores that sympy puts before the names of dummy symbols."""
+    dummies = subject.atoms(sympy.Dummy) if isinstance(subject, Expr) else ()
+    return subject.xreplace({d: sympy.Symbol(d.name) for d in dummies}) if dummies else subject
 
 
 class Case(NamedTuple):

@@ -16,7 +16,7 @@ from ars._formula.nodes import DataSum
 from ars._symbolic.arithmetic import REALS, Interval
 from ars._symbolic.interval import Box, Traits, enclose, traits_of
 from ars._symbolic.kinks import Branch, branches_of, slope_jump
-from ars._symbolic.proof import EVIDENT, NO_PROOF, Proof, all_of, any_of
+from ars._symbolic.proof import EVIDENT, NO_PROOF, Proof, Step, all_of, any_of
 from ars._symbolic.signs import Signs
 from ars._symbolic.subdivision import Budget
 from ars._symbolic.terms import (
@@ -49,6 +49,7 @@ class Rules:
         self.budget = budget
         self.signs = Signs(variables, box, budget)
         self._proofs: dict[tuple[Expr, int], Proof] = {}
+        self._log_curved = functools.cache(self._prove_log_curved)
 
     def curved(self, expr: Expr, want: int) -> Proof:
         """That ``expr`` is convex, or concave."""
@@ -102,9 +103,13 @@ class Rules:
         """Each term by itself; failing that, terms together, since one may make up for another."""
         bent = {t: weight for t, weight in terms.items() if not is_affine(t, self.variables)}
         alone = {t: self._weighted(self.curved, t, weight, want) for t, weight in bent.items()}
-        yield lambda: all_of(self.box, alone.values())
+        each = all_of(self.box, alone.values())
         if len(bent) < 2:
+            yield lambda: each
             return
+        lacking = Step("{}, and the other terms were not shown to make up for it", (each.obstacle,))
+        is_said = each.obstacle is None or each.obstacle.template == lacking.template
+        yield lambda: each if is_said else each._replace(obstacle=lacking)
 
         def together(group: tuple[Expr, ...]) -> Proof:
             rest = all_of(self.box, (proof for t, proof in alone.items() if t not in group))
@@ -129,9 +134,15 @@ class Rules:
             proof = self._all(
                 lambda: self.signs.positive(sign * weight), lambda: claim(term, sign * want)
             )
+            relation = ">=" if sign > 0 else "<="
+            if claim != self.curved:
+                return proof if weight.is_number else proof.saying("{} {} 0", weight, relation)
             if weight.is_number:
-                return proof
-            return proof.saying("its weight {} is {} 0", weight, ">=" if sign > 0 else "<=")
+                return (
+                    proof if sign > 0 else proof.saying("so {} is {}", weight * term, WORDS[want])
+                )
+            template = "so {} is {}, as {} {} 0"
+            return proof.saying(template, weight * term, WORDS[want], weight, relation)
 
         return self._any((lambda: given(1), lambda: given(-1)))
 
@@ -206,7 +217,7 @@ class Rules:
             for way, needs in ranges[shape]
         )
 
-    def _log_curved(self, expr: Expr, want: int) -> Proof:
+    def _prove_log_curved(self, expr: Expr, want: int) -> Proof:
         """That log|expr| has the curvature ``want``, given that ``expr`` is nowhere zero."""
         if not varies(expr, self.variables):
             return EVIDENT
@@ -255,7 +266,7 @@ class Rules:
     def _by_calculus(self, expr: Expr, want: int) -> Proof:
         if not self.budget.steps or size_of(expr) > _LARGEST_DIFFERENTIATED:
             return NO_PROOF
-        symbol = sympy.Dummy("u", real=True)
+        symbol = sympy.Dummy("eta" if "u" in map(str, expr.free_symbols) else "u", real=True)
         found = through_predictor(expr, self.variables, symbol)
         if found and len(found[0].free_symbols) > 1:
             return self._in_its_predictor(expr, want, symbol, *found)
@@ -278,7 +289,8 @@ class Rules:
         if box[symbol].is_empty():
             return NO_PROOF
         proof = Rules({symbol}, box, self.budget).curved(expr.xreplace(replacements), want)
-        return Proof(proof.cases).saying("here {} stands for {}", symbol, predictor)
+        naming = EVIDENT.saying("write {} for {}", symbol, predictor)
+        return all_of(self.box, [naming, Proof(proof.cases)])
 
     def _by_derivative(self, expr: Expr, want: int, variable: Expr) -> Proof:
         if not is_differentiable(expr, self.variables):
