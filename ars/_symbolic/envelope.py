@@ -70,9 +70,7 @@ def envelope_constant(
     for density in (target, proposal):
         density._require_single("envelope_constant")
     keys = _identity(target), _identity(proposal)
-    is_cached = (
-        None not in keys and isinstance(assume, Hashable | None) and type(assume) is not tuple
-    )
+    is_cached = None not in keys and isinstance(assume, str | None)
     slot = _slot(*keys, target.support, proposal.support, assume) if is_cached else []
     if slot:
         bound = slot[0]
@@ -113,7 +111,9 @@ def _derive(
         if (x := point_with_mass(target, *gap)) is not None:
             raise uncovered(x, proposal.support)
     role = "target" if target._formula is None else "proposal"
-    return estimate(target, proposal, deadline, f"The {role} has no formula"), not deadline.expired
+    allowed = deadline.remaining
+    bound = estimate(target, proposal, deadline, f"The {role} has no formula")
+    return bound, deadline.remaining > 0.75 * allowed  # If so, the search left nothing out.
 
 
 def _one(target: Target) -> Bound:

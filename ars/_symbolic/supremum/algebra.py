@@ -215,6 +215,8 @@ def _factor_zeros(factor: Expr, x: Expr, sign: Sign) -> Zeros:
         inner = zeros(factor.args[0], x, sign)
         order = 2 if isinstance(factor, sympy.Abs) or factor.exp.is_positive else -2
         return Zeros(1, tuple((root, order * k) for root, k in inner.roots), inner.complete)
+    if isinstance(factor, sympy.log):
+        return zeros(factor.args[0] - 1, x, sign)
     terms = coefficients(factor, x)
     if terms is not None:
         return _polynomial_zeros(terms, sign)

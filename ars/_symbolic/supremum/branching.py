@@ -5,6 +5,7 @@ box with the highest is divided until that is within the tolerance of a value th
 box next to an end of a piece is bounded by an expansion there, and shrinks instead of dividing.
 """
 
+import contextlib
 import heapq
 import itertools
 import math
@@ -39,12 +40,14 @@ class Curve:
 
     def __init__(self, piece: Piece) -> None:
         self.piece = piece
-        try:
-            self.slopes = [derivative(piece.h, piece.x)]
-        except Undecided:
-            self.slopes = []
-        if self.slopes and self.slopes[0].is_rational_function(piece.x):
-            self.slopes.append(factored(self.slopes[0]))
+        self.slopes: list[Expr] = []  # equal forms; none if h may jump
+        self._bend: Expr | None = None
+        with contextlib.suppress(Undecided):
+            slope = derivative(piece.h, piece.x)
+            self.slopes = (
+                [slope, factored(slope)] if slope.is_rational_function(piece.x) else [slope]
+            )
+            self._bend = derivative(slope, piece.x)
 
     def heights(self, left: float, right: float, defined: bool = False) -> Interval:
         return enclose(self.piece.h, {self.piece.x: Interval.of(left, right)}, defined=defined)
@@ -55,7 +58,18 @@ class Curve:
         if self.piece.smooth or self.heights(left, right, defined=True).is_bounded():
             for form in self.slopes:
                 result = result.meet(enclose(form, box, defined=True))
-        return result if result.is_bounded() else REALS
+        if not result.is_bounded():
+            return REALS
+        if self._bend is not None and left < right and result.low < 0 < result.high:
+            # The mean value form sees terms cancel, as they do on a flat top.
+            centre = left / 2 + right / 2
+            change = enclose(self._bend, box, defined=True).times(_offsets(left, right, centre))
+            return result.meet(self.slope(centre, centre).plus(change))
+        return result
+
+
+def _offsets(left: float, right: float, centre: float) -> Interval:
+    return Interval.of(left, right).plus(Interval.of(-centre, -centre))
 
 
 class Box(NamedTuple):
@@ -78,6 +92,7 @@ class Search:
 
     def __init__(self) -> None:
         self.low, self.argmax = -math.inf, math.nan
+        self.ceiling = math.inf  # the last ``high`` between two steps: safe after an interruption
         self._heap: list[tuple[float, int, Box]] = []
         self._count = itertools.count()
 
@@ -95,6 +110,7 @@ class Search:
         for piece in pieces:
             self._begin(Curve(piece))
         for _ in range(_MAX_BOXES):
+            self.ceiling = min(self.ceiling, self.high)
             if self.high <= self.low + max(TOLERANCE, 4 * math.ulp(self.low)) < math.inf:
                 self._polish()
                 return
@@ -136,8 +152,10 @@ class Search:
         self._add_end(curve, -1, right)
 
     def _push(self, high: float, box: Box) -> None:
-        if high >= self.low:  # Among equals the newest is first, so a pole is run down at once.
-            heapq.heappush(self._heap, (-high, -next(self._count), box))
+        if high >= self.low:
+            # Among equals the oldest is first; but the newest if unbounded, to run a pole down.
+            turn = next(self._count) * (-1 if high == math.inf else 1)
+            heapq.heappush(self._heap, (-high, turn, box))
 
     def _try(self, curve: Curve, x: float) -> Interval:
         height = curve.heights(x, x, defined=True)
@@ -154,8 +172,7 @@ class Search:
         elif slope.has_sign(-1):
             right = left
         centre = split_point(left, right) if left < right else left
-        offsets = Interval.of(left, right).plus(Interval.of(-centre, -centre))
-        mean_value = self._try(curve, centre).plus(slope.times(offsets))
+        mean_value = self._try(curve, centre).plus(slope.times(_offsets(left, right, centre)))
         self._push(min(high, mean_value.floats()[1]), Box(curve, left, right))
 
     def _divide(self, box: Box, high: float) -> None:

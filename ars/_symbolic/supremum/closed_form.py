@@ -4,6 +4,7 @@ A point is guessed, from the zeros of the derivative or as a simple number. The 
 with a proof that h falls away from it: by an expansion close to it, and by intervals beyond.
 """
 
+import contextlib
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -26,9 +27,10 @@ from ars._symbolic.supremum.branching import Box, Curve, depth
 from ars._symbolic.supremum.failures import Undecided
 from ars._symbolic.supremum.pieces import simple_numbers
 from ars._symbolic.supremum.turning import Peak
+from ars._symbolic.terms import weighted_terms
 
 _EXPANSIONS = ((2**4, 3), (2**8, 3), (2**4, 7), (2**16, 5), (2**32, 8))  # start, order
-_MAX_BOXES = 500
+_MAX_BOXES = 600
 
 
 def summits(runs: list[list[Box]]) -> list[tuple[Peak, Expr]]:
@@ -40,14 +42,18 @@ def summits(runs: list[list[Box]]) -> list[tuple[Peak, Expr]]:
         found += own
         if not own:
             strays.append(run)
-    for run in strays:  # on the shoulder of a peak, cut off from it by a box that was ruled out
-        piece = run[0].curve.piece
-        nearby = {peak for peak, _ in found if peak.piece == piece}
-        ordered = sorted(nearby, key=lambda peak: abs(to_float(peak.point) - run[0].left))
-        shoulder = _first_dominant(run, ordered[:1])
-        if not shoulder:
+    # A stray is on the shoulder of a peak, cut off from it by a box that was ruled out.
+    shoulders: dict[Peak, list[Box]] = {}
+    for run in strays:
+        nearby = [peak for peak, _ in found if peak.piece == run[0].curve.piece]
+        if not nearby:
             raise Undecided("the highest point has no closed form")
-        found += shoulder
+        nearest = min(nearby, key=lambda peak: abs(to_float(peak.point) - run[0].left))
+        shoulders.setdefault(nearest, []).extend(run)
+    for peak, run in shoulders.items():
+        if not (heights := _first_dominant(run, [peak])):
+            raise Undecided("the highest point has no closed form")
+        found += heights
     return found
 
 
@@ -147,36 +153,24 @@ def _stays_below(curve: Curve, level: Any, edge: float, inward: int, far: float)
 
 def exponential(log_value: Expr) -> Expr:
     """exp(log_value), tidily. Powers that would run to thousands of digits stay in the exponent."""
-    factors, exponent, large = [], [], []
-    for term in sympy.Add.make_args(_multiplied_out(log_value)):
-        logs = [part for part in sympy.Mul.make_args(term) if isinstance(part, sympy.log)]
-        if len(logs) == 1:
-            base, power = _tidy(logs[0].args[0]), term / logs[0]
+    masks = {call: sympy.Dummy() for call in log_value.atoms(sympy.log, sympy.loggamma)}
+    calls = {mask: call for call, mask in masks.items()}
+    factors, exponent = [], []
+    for term, weight in weighted_terms(log_value.xreplace(masks), calls.keys()).items():
+        call, power = term.xreplace(calls), _tidy(weight)
+        if isinstance(call, sympy.loggamma):
+            factors.append(sympy.gamma(*call.args, evaluate=False) ** power)
+        elif isinstance(call, sympy.log):
             number = power.as_coeff_Add()[0]
-            if base.has(sympy.Rational) and (abs(number) > 300 or number.q > 12):
-                large.append(term)
-            else:
-                factors.append(base**power)
-        elif isinstance(call := term.as_coeff_Mul()[1], sympy.loggamma):
-            factors.append(sympy.gamma(*call.args, evaluate=False) ** (term / call))
+            if abs(number) > 300 or number.q > 12:
+                return sympy.exp(log_value, evaluate=False)
+            factors.append(_tidy(call.args[0]) ** power)
         else:
-            exponent.append(term)
-    if large:
-        return sympy.exp(log_value, evaluate=False)
+            exponent.append(power * call)
     result = sympy.Mul(*factors) * sympy.exp(_tidy(sympy.Add(*exponent)))
     if result.free_symbols:
         return sympy.powsimp(result, combine="exp")
-    if sympy.denom(result).has(sympy.Add) and is_small(result):  # perhaps a surd
-        return min(result, _tidy(sympy.radsimp(result)), key=sympy.count_ops)
-    return result
-
-
-def _multiplied_out(expr: Expr) -> Expr:
-    """The sum with its numeric factors distributed over sums that hold logs."""
-    weight, rest = expr.as_coeff_Mul()
-    if rest.is_Add and rest.has(sympy.log):
-        return sympy.Add(*(weight * _multiplied_out(term) for term in rest.args))
-    return expr
+    return _tidy(result) if sympy.denom(result).has(sympy.Add) else result
 
 
 def _tidy(expr: Expr) -> Expr:
@@ -184,4 +178,10 @@ def _tidy(expr: Expr) -> Expr:
     forms = [expr, factored(expr)]
     if all(abs(power.exp) <= 4 for power in expr.atoms(sympy.Pow) if power.exp.is_Rational):
         forms.append(factored(sympy.expand(sympy.expand_trig(expr), log=False, power_exp=False)))
+    if expr.is_number and expr.has(sympy.Add) and is_small(expr):
+        forms.append(sympy.expand(sympy.radsimp(expr)))
+        if expr.has(sympy.sin, sympy.cos):
+            with contextlib.suppress(Undecided):
+                guesses = simple_numbers(*range_of(expr).floats())
+                forms += [guess for guess in guesses if compare(expr, guess) == 0]
     return min(forms, key=sympy.count_ops)

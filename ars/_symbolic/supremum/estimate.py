@@ -6,7 +6,9 @@ a limit from growth without bound. None of this is proof: a peak between grid po
 """
 
 import math
+import time
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ MARGIN = 0.01
 _PEAKS = 24  # climbed at once
 _ZOOM = np.linspace(0.0, 1.0, 17)
 _ZOOMS = 16
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly
 _RESOLUTION = 1e-11  # relative; nearer than this to a point, differences from it are mostly noise
 _NEGLIGIBLE = 600.0  # this far below its top, a log-density may be an underflow
 _OFFSETS = np.concatenate([np.geomspace(1e-30, 1e30, 601), np.geomspace(1e-3, 1e4, 700)])
@@ -35,7 +38,12 @@ def estimate(target: Target, proposal: Target, deadline: Deadline, why: str) -> 
     with np.errstate(all="ignore"):
         survey = _Survey(target, proposal, deadline)
         survey.cover(_first_grid(target, proposal))
-        survey.check_values()
+        survey.check_defined()
+        if not np.isfinite(survey.f).any():
+            raise TargetError(
+                f"the target is zero at all {survey.x.size:,} points tried. Give it a support "
+                "around its mass."
+            )
         for density in ("f", "g"):
             top = survey.climb(getattr(survey, density), 3, density)[0]
             survey.cover(np.concatenate([top - _OFFSETS[:601], top + _OFFSETS[:601]]))
@@ -51,9 +59,17 @@ def estimate(target: Target, proposal: Target, deadline: Deadline, why: str) -> 
     height, argmax = max((highest, float(survey.x[best])), *rises)
     reason = (
         f"{why}, so this is the largest ratio at {survey.x.size:,} points, plus {MARGIN:.0%}. "
-        "A narrow peak between them would be missed."
+        f"{'The time ran out. ' * survey.is_hurried}A narrow peak between them would be missed."
     )
     return bound_from_log("estimated", height + math.log1p(MARGIN), float(argmax), reason)
+
+
+def require_defined(target: Target, proposal: Target, deadline: Deadline) -> None:
+    """Refuse a density that is NaN on part of the target's support, as a negative pdf is."""
+    with np.errstate(all="ignore"):
+        survey = _Survey(target, proposal, deadline)
+        survey.cover(_grid(*target.support))
+        survey.check_defined()
 
 
 def point_with_mass(target: Target, lower: float, upper: float) -> float | None:
@@ -112,12 +128,17 @@ def _heights(density: Target, x: Array) -> Array:
         try:
             return density._heights(x)
         except _FAULTS:
-            return np.array([_height(density, point) for point in x.tolist()])
+            if density._function is None:
+                raise
+        function, (lower, upper) = density._callables(())[0], density.support
+        return np.array(
+            [_height(function, p) if lower < p < upper else -np.inf for p in x.tolist()]
+        )
 
 
-def _height(density: Target, x: float) -> float:
+def _height(function: Callable[[float], float], x: float) -> float:
     try:
-        return float(density._heights(x))
+        return float(function(x))
     except _FAULTS:
         return math.nan
 
@@ -131,18 +152,33 @@ class _Survey:
         self.f: Array = np.empty(0)
         self.g: Array = np.empty(0)
         self.h: Array = np.empty(0)
+        self.is_hurried = False  # whether points were left out for lack of time
+        self._cost = 1e-9  # seconds a point
+
+    def affordable(self) -> float:
+        """How many more points there is time for."""
+        return self.deadline.remaining / self._cost
 
     def cover(self, x: Array) -> None:
-        """Try these points, in rounds that each span them all, while there is time."""
+        """Try these points, in rounds that each span them all, in at most half the time left."""
         x = _inside(x, *self.target.support)
-        rounds = x.size // 256 + 1
-        for start in range(rounds):
-            if self.x.size and self.deadline.expired:
+        x = x[np.argsort(np.arange(x.size) * _GOLDEN % 1)]
+        reserve, count = self.deadline.remaining / 2, 16
+        if not self.x.size:
+            self._add(np.append(x[:count], centre_of(*self.target.support)))
+            self._add(x[count : 2 * count])  # The first round's time may be that of compiling.
+        while x.size:
+            count = int(min(8 * count, (self.deadline.remaining - reserve) / self._cost))
+            if count < 1:
+                self.is_hurried = True
                 return
-            self._add(x[start::rounds])
+            self._add(x[:count])
+            x = x[count:]
 
     def _add(self, x: Array) -> dict[str, Array]:
+        start = time.perf_counter()
         f, g = _heights(self.target, x), _heights(self.proposal, x)
+        self._cost = max(time.perf_counter() - start, 1e-9) / max(x.size, 1)
         noise = np.nan_to_num(4e-15 * np.minimum(abs(f), abs(g)))
         h = np.where(f == -np.inf, -np.inf, f - g - noise)
         denormal = (abs(f + 726.5) < 19) | (abs(g + 726.5) < 19)
@@ -154,13 +190,13 @@ class _Survey:
         )
         return {"f": f, "g": g, "h": h}
 
-    def check_values(self) -> None:
-        """Refuse a density that fails where the target has mass, or a target that has none."""
-        finite = np.isfinite(self.f)
-        heavy = self.f > np.max(self.f[finite], initial=-np.inf) - 30
+    def check_defined(self) -> None:
+        """Refuse a density that fails where either has mass."""
+        heavy = self.f > np.max(self.f[np.isfinite(self.f)], initial=-np.inf) - 30
+        likely = self.g > np.max(self.g[np.isfinite(self.g)], initial=-np.inf) - 5
         for density, heights in ((self.target, self.f), (self.proposal, self.g)):
             failed = np.isnan(heights)
-            beside = np.convolve(heavy, [1, 1, 1])[1:-1] > 0
+            beside = likely | (np.convolve(heavy, [1, 1, 1])[1:-1] > 0)
             stretch = np.convolve(failed, [1, 1, 1])[1:-1] > 1
             clear = np.minimum(*(abs(self.x - end) for end in self.target.support)) > 1e-6
             bad = failed & ((beside & stretch & clear) | failed.all())
@@ -173,11 +209,6 @@ class _Survey:
                     "return -inf where the density is zero.",
                     x=x,
                 )
-        if not finite.any():
-            raise TargetError(
-                f"the target is zero at all {self.x.size:,} points tried. Give it a support "
-                "around its mass."
-            )
 
     def check_cover(self) -> None:
         """Refuse a target with a pole, or with mass over a stretch where the proposal has none."""
@@ -185,7 +216,8 @@ class _Survey:
             raise unbounded(float(self.x[pole][0]), proved=False)
         top = self.f[np.isfinite(self.f)].max()
         bare = (self.g == -np.inf) & (self.f > top - _NEGLIGIBLE)
-        if bare.any():
+        bare[:-1] &= bare[1:]  # A single point has no mass.
+        if bare[:-1].any():
             self.limit(self.target.support[0], 1)  # a light tail is the better explanation
             self.limit(self.target.support[1], -1)
             raise uncovered(float(self.x[bare][np.argmax(self.f[bare])]))
@@ -202,6 +234,7 @@ class _Survey:
         )
         middle = padded[1:-1]
         peaks = np.flatnonzero((middle > padded[:-2]) & (middle >= padded[2:]))
+        count = int(min(count, 1 + self.affordable() / (_ZOOM.size * _ZOOMS)))
         peaks = peaks[np.argsort(-middle[peaks], kind="stable")[:count]]
         if not peaks.size:
             return 0.0, []
@@ -209,7 +242,8 @@ class _Survey:
         left = self.x[np.maximum(peaks - 1, 0)]
         right = self.x[np.minimum(peaks + 1, self.x.size - 1)]
         for zoom in range(1, _ZOOMS + 1):
-            if not left.size or self.deadline.expired:
+            if not left.size or self.affordable() < left.size * _ZOOM.size:
+                self.is_hurried |= bool(left.size)
                 break
             x = left[:, None] + (right - left)[:, None] * _ZOOM
             y = self._add(x.ravel())[name].reshape(x.shape)
@@ -219,11 +253,18 @@ class _Survey:
                 top, best = float(x.flat[y.argmax()]), y.max()
             last = (right - left < _RESOLUTION * abs(left)) | (zoom == _ZOOMS)
             sharp = y[rows, at] - np.maximum(y[:, 0], y[:, -1]) > 0.02
-            poles += x[rows, at][last & sharp].tolist()
+            tips = zip(x[rows, at][last & sharp], (right - left)[last & sharp], strict=True)
+            poles += [float(tip) for tip, width in tips if self._towers(tip, width)]
             going = ~last & ~(y[rows, at] - y.min(axis=1) < 1e-9)
             left = x[rows, np.maximum(at - 1, 0)][going]
             right = x[rows, np.minimum(at + 1, _ZOOM.size - 1)][going]
         return top, poles
+
+    def _towers(self, tip: float, width: float) -> bool:
+        """Whether h around a sharp tip is above all that is further off, unlike a fast wave."""
+        distance = np.where(np.isfinite(self.h), abs(self.x - tip) / width, np.inf)
+        near, far = self.h[distance < 100], self.h[(distance > 1e4) & (distance < 1e7)]
+        return bool(near.size and far.size and np.quantile(near, 0.75) > far.max() + 0.02)
 
     def limit(self, end: float, inward: int) -> float:
         """Where h is heading at this end, if upward; raises if it does not slow down."""
@@ -244,7 +285,8 @@ class _Survey:
             far, near, nearer = (
                 h[depth <= deepest / step**k].max(initial=-np.inf) for k in range(3)
             )
-            if deepest <= 0 or nearer == -np.inf:
+            counts = {np.count_nonzero(depth <= deepest / step**k) for k in range(3)}
+            if deepest <= 0 or len(counts - {0}) < 3:
                 return -math.inf
             gain, slowing = far - near, (far - near) / (near - nearer)
             if gain > 1e-3 and slowing > 0.8:

@@ -13,6 +13,7 @@ from sympy import Expr
 
 from ars._errors import ArsError, EnvelopeError, FormulaError, TargetError
 from ars._formula.nodes import exact
+from ars._symbolic.assumptions import read_assumptions
 from ars._symbolic.bound import Bound
 from ars._symbolic.deadline import Deadline
 from ars._symbolic.interval import enclose
@@ -20,10 +21,18 @@ from ars._symbolic.supremum import parametric
 from ars._symbolic.supremum.algebra import to_float
 from ars._symbolic.supremum.estimate import estimate
 from ars._symbolic.supremum.failures import Undecided
-from ars._symbolic.supremum.fixed import fixed_bound, ratio_of
-from ars._symbolic.supremum.pieces import simple_numbers, substitute
+from ars._symbolic.supremum.fixed import fixed_bound, plain, ratio_of
+from ars._symbolic.supremum.pieces import exact_number, simple_numbers, substitute
 from ars._symbolic.supremum.proof import Proof
-from ars._symbolic.supremum.regions import Region, Rules, Values, explore, holds, rules_from
+from ars._symbolic.supremum.regions import (
+    Region,
+    Rules,
+    Values,
+    explore,
+    holds,
+    rules_from,
+    stretches,
+)
 from ars._target.target import Target
 
 _NUMERICAL_STEPS = 150  # for each parameter
@@ -31,10 +40,8 @@ _STARTS = (1.0, 0.0, 3.0, 0.3, 10.0, 0.03, -3.0, 100.0)
 
 
 def free_symbols(density: Target) -> list[Expr]:
-    formula = density._formula
-    return (
-        [] if formula is None else [s for s in formula.parameters if s.name not in density._params]
-    )
+    symbols = () if density._formula is None else density._formula.parameters
+    return [plain(symbol) for symbol in symbols if symbol.name not in density._params]
 
 
 @dataclass
@@ -60,7 +67,12 @@ class Family:
 
     def bound(self, assume: Any, deadline: Deadline) -> tuple[Bound, bool]:
         """M as a function of the parameters, and whether the time allowed was enough."""
-        self.given = rules_from([*self._own_conditions(), *self._assumptions(assume)])
+        self.given = rules_from([*self._own_conditions(), *read_assumptions(assume, self.symbols)])
+        if deadline.run(self._samples, default=None) == []:
+            raise ArsError(
+                f"no value of {', '.join(map(str, self.symbols))} was found that meets assume= and "
+                "keeps both formulas defined. Check the signs; give a single value in params=."
+            )
         found = deadline.run(self._closed_form, default=False) if self.has_formulas else None
         params = dict.fromkeys(symbol.name for symbol in self.symbols)
         minimizer = self.minimize if self.tunable else None
@@ -71,34 +83,22 @@ class Family:
             return replace(bound, _minimizer=minimizer), found is None
         return replace(self._symbolic(found, params), _minimizer=minimizer), True
 
-    def _originals(self) -> dict[Expr, Expr]:
-        formulas = (density._formula for density in (self.proposal, self.target))
-        return {twin: own for f in formulas if f for twin, own in f.originals.items()}
-
-    def _assumptions(self, assume: Any) -> Iterator[Expr]:
-        originals = self._originals()
-        for symbol in self.symbols:
-            own = originals.get(symbol, symbol)
-            facts = (own.is_nonnegative, ">="), (own.is_nonpositive, "<="), (own.is_nonzero, "!=")
-            yield from (sympy.Rel(symbol, 0, operator) for is_so, operator in facts if is_so)
-        if assume is not None:
-            from ars._symbolic.assumptions import read_assumptions
-
-            yield from read_assumptions(assume, self.symbols)
+    def _samples(self) -> list[Region]:
+        """Allowed values of the parameters."""
+        return self.regions or explore(lambda sign: None, self.symbols, self.given)
 
     def _own_conditions(self) -> Iterator[Expr]:
-        """What the formulas need of the free parameters in order to be defined."""
+        """What the formulas need of the free parameters, their symbols' assumptions included."""
         for density in (self.target, self.proposal):
-            if (formula := density._formula) is not None:
-                known = {
-                    s: exact(density._params[s.name])
-                    for s in formula.parameters
-                    if s.name in density._params
+            for rule in () if density._formula is None else density._formula.conditions:
+                known = density._params
+                meanings = {
+                    s: exact_number(known[s.name]) if s.name in known else plain(s)
+                    for s in rule.lhs.free_symbols
                 }
-                for rule in formula.conditions:
-                    side = substitute(rule.lhs, known)
-                    if side.free_symbols and side.free_symbols <= set(free_symbols(density)):
-                        yield rule.func(side, 0, evaluate=False)
+                side = substitute(rule.lhs, meanings)
+                if side.free_symbols and side.free_symbols <= set(free_symbols(density)):
+                    yield rule.func(side, 0, evaluate=False)
 
     def _closed_form(self) -> parametric.Formulas | None:
         try:
@@ -108,12 +108,10 @@ class Family:
         self.regions = regions = parametric.solve(ratio, self.symbols, self.given)
         if parametric.solved(regions):
             return parametric.formulas(regions, self.symbols, self.given, ratio)
-        if regions and all(isinstance(region.result, EnvelopeError) for region in regions):
-            # A lone value, on the boundary between two regions, may still do.
-            if len(regions) == 1 or not any(map(self._fixed, self._boundaries())):
-                error = regions[0].result
-                names = ", ".join(map(str, self.symbols))
-                raise EnvelopeError(f"for every value of {names} tried, {error}", x=error.x)
+        # A lone value, on the boundary between two regions, may still do.
+        if self._is_solved() and not any(map(self._fixed, self._boundaries())):
+            error, names = regions[0].result, ", ".join(map(str, self.symbols))
+            raise EnvelopeError(f"for every value of {names} tried, {error}", x=error.x)
         return None
 
     def _boundaries(self) -> Iterator[Values]:
@@ -121,11 +119,12 @@ class Family:
             (symbol,) = self.symbols
             for region in self.regions:
                 with contextlib.suppress(Undecided):
-                    for cell in parametric.stretches(self.given | region.rules, symbol):
+                    for cell in stretches(self.given | region.rules, symbol):
                         yield from ({symbol: end} for end in cell if end.is_finite)
 
     def _symbolic(self, found: parametric.Formulas, params: dict[str, Any]) -> Bound:
-        originals = self._originals()
+        formulas = (density._formula for density in (self.proposal, self.target))
+        originals = {plain(own): own for f in formulas if f for own in f.originals.values()}
         value, argmax, condition = (part.xreplace(originals) for part in found)
         reason = (
             "Every zero of the derivative of the ratio, every kink and both ends were compared."
@@ -178,8 +177,8 @@ class Family:
         if points and not (points[0].is_finite and holds(self.given, {symbol: points[0]})):
             raise ArsError(
                 f"M has no least value: it keeps falling as {symbol} goes to "
-                f"{to_float(points[0]):g}. Normalise the proposal, or close the range of "
-                f"{symbol} with assume=.",
+                f"{to_float(points[0]):g}. Close its range with assume=, using >= or <=, and "
+                "check that the proposal is normalised.",
                 params={symbol.name: to_float(points[0])},
             )
         tried = [{symbol: point} for point in points[:1]] + list(self._boundaries())
@@ -199,6 +198,8 @@ class Family:
         points = self._search(self._objective(searching), searching)
         bounds, failure = [], None
         for point in points:
+            if not holds(self.given, dict(zip(self.symbols, map(exact, point), strict=True))):
+                continue
             try:
                 bound, params = self._bound_at(point, deadline)
                 bounds.append(replace(bound, params=params))
@@ -234,7 +235,7 @@ class Family:
         return estimate(self.target, proposal, deadline, "The target has no formula"), chosen
 
     def _objective(self, deadline: Deadline) -> Callable[[Sequence[float]], float]:
-        """log M at a point, from the closed forms if they are all known; inf where there is none."""
+        """log M at a point, from the closed forms if all are known; inf where there is none."""
 
         def objective(point: Sequence[float]) -> float:
             values = dict(zip(self.symbols, map(exact, point), strict=True))
@@ -262,8 +263,7 @@ class Family:
         from scipy.optimize import minimize
 
         count = len(self.symbols)
-        samples = self.regions or explore(lambda sign: None, self.symbols, self.given)
-        starts = [[to_float(region.sample[s]) for s in self.symbols] for region in samples]
+        starts = [[to_float(region.sample[s]) for s in self.symbols] for region in self._samples()]
         starts += map(list, itertools.islice(itertools.product(_STARTS, repeat=count), 64))
         scores = [objective(start) for start in starts]
         point = starts[int(np.argmin(scores))]

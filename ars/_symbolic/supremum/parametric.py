@@ -8,7 +8,8 @@ import sympy
 from sympy import Expr, oo
 
 from ars._errors import EnvelopeError
-from ars._symbolic.supremum.algebra import compare, range_of, to_float
+from ars._formula import nodes
+from ars._symbolic.supremum.algebra import compare, factored, range_of, to_float
 from ars._symbolic.supremum.closed_form import exponential
 from ars._symbolic.supremum.failures import Undecided, unbounded
 from ars._symbolic.supremum.pieces import Ratio, split, substitute
@@ -104,13 +105,25 @@ def _is_equal(first: Expr, second: Expr) -> bool:
 def _highest(tops: list[Top], sign: Questions) -> Top:
     if not tops:
         raise Undecided("the target has no mass")
-    best = tops[0]
-    for top in tops[1:]:
+    best, *others = (top._replace(height=_in_factors(top.height, sign)) for top in tops)
+    for top in others:
         if sign(sympy.expand(top.height - best.height, log=False)) >= 0:
             best = top
     if not range_of(substitute(best.height, sign.sample)).is_bounded():
         raise Undecided("the ratio is undefined")
     return best
+
+
+def _in_factors(height: Expr, sign: Questions) -> Expr:
+    """With every log of a product as a sum of logs of positive factors, so that equals cancel."""
+
+    def expanded(argument: Expr) -> Expr:
+        if not argument.free_symbols:
+            return sympy.log(argument)
+        powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(factored(argument)))
+        return sympy.Add(*(power * sympy.log(sign(base) * base) for base, power in powers))
+
+    return height.replace(sympy.log, expanded)
 
 
 def formulas(
@@ -154,7 +167,9 @@ def best_values(regions: Sequence[Region], symbol: Expr, given: Rules) -> list[E
             bound = proof.run(Ratio(-region.result.height, sympy.S.Zero, symbol, cell))
             if bound is None:
                 raise Undecided(proof.obstacle)
-            point = sympy.Rational(f"{bound.argmax:.9g}") if proof.argmax is None else proof.argmax
+            point = (
+                nodes.exact(float(f"{bound.argmax:.7g}")) if proof.argmax is None else proof.argmax
+            )
             found.append((-(bound.log_value or 0.0), point))
     return [point for _, point in sorted(found, key=lambda pair: pair[0])]
 

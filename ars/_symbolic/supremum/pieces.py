@@ -26,6 +26,7 @@ from ars._symbolic.supremum.algebra import (
     zeros,
 )
 from ars._symbolic.supremum.failures import Undecided, uncovered
+from ars._symbolic.terms import weighted_terms
 
 _MAX_PIECES = 64
 _KINKS = (sympy.Abs, sympy.sign, sympy.Max, sympy.Min)
@@ -46,7 +47,7 @@ class Ratio(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """h = f - g on the open interval (lower, upper); ``smooth`` if it surely has no jump or kink."""
+    """h = f - g on the open interval (lower, upper); ``smooth`` if surely without jump or kink."""
 
     h: Expr
     x: Expr
@@ -80,12 +81,12 @@ def simple_numbers(lower: float, upper: float) -> Iterator[Expr]:
                 break
 
 
-def exact_end(end: float) -> Expr:
-    """What the end of a support stands for: 0.35 is 7/20, and 1.5707963267948966 is pi/2."""
-    decimal = nodes.exact(end)
-    if math.isinf(end) or decimal.q <= 10**9 or abs(end) > 1000:
+def exact_number(value: float) -> Expr:
+    """What a float stands for: 0.35 is 7/20, and 1.5707963267948966 is pi/2."""
+    decimal = nodes.exact(value)
+    if math.isinf(value) or decimal.q <= 10**9 or abs(value) > 1000:
         return decimal
-    return next(simple_numbers(end, end), decimal)
+    return next(simple_numbers(value, value), decimal)
 
 
 def split(ratio: Ratio, sign: Sign = sign_of, cuts: Sequence[Expr] = ()) -> list[Piece]:
@@ -175,7 +176,7 @@ def _singular_arguments(expr: Expr, x: Expr) -> tuple[Expr, ...]:
 
 def _collected(h: Expr, x: Expr) -> Expr:
     """h with its polynomial terms added up, since intervals cannot see that they cancel."""
-    terms = [term for part in sympy.Add.make_args(h) for term in _distributed(part, x)]
+    terms = [weight * term for term, weight in weighted_terms(h, {x}).items()]
     plain = sympy.Add(*(term for term in terms if coefficients(term, x) is not None))
     others = sympy.Add(*(term for term in terms if coefficients(term, x) is None))
     constant, plain = plain.as_independent(x, as_Add=True)
@@ -185,13 +186,6 @@ def _collected(h: Expr, x: Expr) -> Expr:
         parts = [_merged(part * sympy.exp(plain), x) for part in call.args[0].args]
         return constant + sympy.log(sympy.Add(*parts))
     return constant + centred(plain, x) + others
-
-
-def _distributed(term: Expr, x: Expr) -> list[Expr]:
-    weight, rest = term.as_independent(x, as_Add=False)
-    if not rest.is_Add:
-        return [term]
-    return [inner for part in rest.args for inner in _distributed(weight * part, x)]
 
 
 def _merged(product: Expr, x: Expr) -> Expr:

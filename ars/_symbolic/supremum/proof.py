@@ -36,7 +36,7 @@ class Proof:
         for _ in range(_MAX_SINGULAR_POINTS):
             try:
                 self._solve(split(ratio, cuts=cuts))
-            except Undecided as obstacle:
+            except (Undecided, RecursionError) as obstacle:
                 self.obstacle = str(obstacle)
                 if isinstance(obstacle, Singular) and obstacle.point not in cuts:
                     cuts.append(obstacle.point)

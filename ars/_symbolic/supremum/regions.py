@@ -69,6 +69,8 @@ class Questions:
             base, power = factor.as_base_exp()
             if not factor.free_symbols or is_positive(factor):
                 answer *= 1 if factor.free_symbols else sign_of(factor)
+            elif isinstance(factor, sympy.log):
+                answer *= self(factor.args[0] - 1)
             elif base != factor:
                 side = self(base)
                 if side < 0 and not power.is_Integer:
@@ -88,23 +90,26 @@ def explore(
 ) -> list[Region]:
     """Regions within ``given``. Where the work failed, the result is its exception."""
     seeds = itertools.islice(itertools.product(_SEEDS, repeat=len(symbols)), _MAX_SAMPLES // 4)
-    waiting = [dict(zip(symbols, seed, strict=True)) for seed in seeds]
+    waiting = [
+        {s: seed[i] + sympy.Rational(i, 89) for i, s in enumerate(symbols)} for seed in seeds
+    ]
     regions: list[Region] = []
     seen = set()
     for sample in itertools.islice(waiting, _MAX_SAMPLES):  # It grows meanwhile.
         if (key := tuple(sample.values())) in seen or len(regions) == _MAX_REGIONS:
             continue
         seen.add(key)
-        broken = {side: signs for side, signs in given.items() if not holds({side: signs}, sample)}
-        if broken:
-            waiting += itertools.islice(_across(broken, sample), 4)
+        if not holds(given, sample):
+            waiting += _across(given, sample)
         elif not any(holds(region.rules, sample) for region in regions):
             questions = Questions(sample)
             try:
                 result = work(questions)
             except (Undecided, EnvelopeError) as failure:
-                result = failure
-            if frozenset({0}) not in questions.rules.values():
+                result = failure.with_traceback(None)
+            # A polynomial is zero by chance; anything else may be zero all over a region.
+            zero = (side for side, signs in questions.rules.items() if 0 in signs)
+            if not any(side.is_polynomial() for side in zero):
                 regions.append(Region(questions.rules, sample, result))
             waiting += _across(given | questions.rules, sample)
     return regions
@@ -177,7 +182,7 @@ def _merged(regions: Sequence[Rules]) -> list[Rules]:
 
 
 def _conjunction(rules: Rules, symbols: Sequence[Expr]) -> Expr:
-    """Rules about one parameter become its range, and the rules that the ranges imply are left out."""
+    """Rules about one parameter become its range; the rules that those imply are left out."""
     parts, box, rest = [], {}, dict(rules)
     for symbol in symbols:
         own = {side: signs for side, signs in rules.items() if side.free_symbols == {symbol}}
