@@ -17,6 +17,8 @@ MAX_DIGITS = 3000  # of the numerator or denominator of an exact number
 MAX_CALLS = 500  # distinct function calls and powers
 MAX_ORDER = 20  # of polygamma
 _LARGEST_EXACT_ROOT = 12
+_LARGEST_LOG = 1e5  # of a constant that is not rational
+_TOO_FAR = "this number is too far from 1 to work with. Write its log instead."
 
 
 def is_positive(expr: Expr, strictly: bool = True) -> bool:
@@ -56,9 +58,15 @@ def _checked(expr: Expr) -> Expr:
     if any(number.is_Rational and _digits(number) > MAX_DIGITS for number in numbers):
         raise FormulaError(f"this makes a number of over {MAX_DIGITS:,} digits.")
     if expr.is_number and not expr.is_Rational:
-        value = expr.evalf(20)
+        try:
+            value = expr.evalf(20)
+        except OverflowError:
+            raise FormulaError(_TOO_FAR) from None
         if not value.is_Number or not value.is_finite:
             raise FormulaError("this is not a finite real number.")
+        # To compare a float with a rational, sympy writes out all of its digits.
+        if value and abs(float(sympy.log(abs(value)))) > _LARGEST_LOG:
+            raise FormulaError(_TOO_FAR)
     return expr
 
 
@@ -116,8 +124,10 @@ class Builder:
             self._count(base, exponent)
         if base is sympy.E:
             return self._exp(exponent)
-        if exponent.is_number and abs(exponent.evalf(20)) > MAX_POWER:
+        if exponent.is_number and abs(float(exponent.evalf(20))) > MAX_POWER:
             raise FormulaError(f"this power is beyond the limit of {MAX_POWER:,}.")
+        if base == 0 and not exponent.is_number:
+            raise FormulaError("a power of zero needs a number as its exponent.")
         if not exponent.is_Integer:
             condition = above(base) if exponent.is_negative else at_least(base)
             self.require(condition, () if exponent.is_number else (exponent,))
@@ -141,7 +151,7 @@ class Builder:
         if row.arity is None and not all(argument.is_Rational for argument in arguments):
             return row.function(*arguments, evaluate=False)  # sympy would compare every pair
         result = row.function(*arguments)
-        if not is_supported(result):  # sympy went by way of complex numbers
+        if not result.is_number and not is_supported(result):  # by way of complex numbers
             result = row.function(*arguments, evaluate=False)
         return _checked(result)
 
@@ -176,7 +186,7 @@ class Builder:
 
     @staticmethod
     def _check_fits_float(constant: Expr) -> None:
-        if abs(constant.evalf(20)) > 1.8e308:
+        if math.isinf(float(constant.evalf(20))):
             raise FormulaError("this argument is beyond the largest float, 1.8e308.")
 
     @staticmethod

@@ -199,7 +199,8 @@ class Condition:
         self._line: tuple[Any, ...] | None = None
         self._breaks: list[Any] | None = None
         self._fixed: list[Gap] | None = None
-        side = _deciding_part(relation.lhs)
+        # A sign assumed of x itself must not count as settled: this is what enforces it.
+        side = relation.lhs if relation.lhs in (x, -x) else _deciding_part(relation.lhs)
         if isinstance(relation, sympy.Ne) or side.has(DataSum):
             self._fixed, self.is_solved = [], False
             return

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import sympy
 from sympy import Add, Expr, Mul
 
-from ars._errors import FormulaError
+from ars._errors import FormulaError, TargetError
 from ars._formula.adopt import adopt, real_twins
-from ars._formula.algebra import Builder, is_positive
+from ars._formula.algebra import Builder, is_positive, is_supported
 from ars._formula.compiler import CompiledDensity, compile_density
 from ars._formula.domain import Condition
 from ars._formula.functions import row_of
@@ -70,6 +70,8 @@ class Formula:
             symbols = {twin.name: twin for twin in twins.values()}
             meanings = {symbol: fixed.get(twin.name, twin) for symbol, twin in twins.items()}
             expr = adopt(source, builder, meanings)
+        if not is_supported(Add(expr, *(rule.lhs for rule in builder.conditions), evaluate=False)):
+            raise FormulaError("the formula has a part that is not a finite real number.")
         _check_names(symbols, valued, columns, var)
         self.variable = _variable(symbols, {*valued, *columns}, var)
         self.columns = tuple(symbols[name] for name in symbols if name in columns)
@@ -228,8 +230,6 @@ def _check_columns(expr: Expr, used: tuple[Expr, ...], offered: tuple[str, ...])
 
 def _log_of(pdf: Expr, builder: Builder) -> tuple[Expr, Expr]:
     """The log of a product, term by term where that is sound; and the factors of unknown sign."""
-    if pdf.is_number and not pdf.evalf() > 0:
-        raise FormulaError(f"the pdf is {pdf} everywhere, and it must be positive somewhere.")
     terms, signed = [], []
     for factor in Mul.make_args(pdf):
         base, power = factor.as_base_exp()
@@ -244,6 +244,11 @@ def _log_of(pdf: Expr, builder: Builder) -> tuple[Expr, Expr]:
         else:
             signed.append(factor)
     rest = Mul(*signed)
+    if pdf == 0 or (rest.is_number and rest.evalf() < 0):
+        raise TargetError(
+            "the pdf is negative or zero everywhere. If the formula is a log-density, "
+            "pass it to Target itself."
+        )
     if signed:
         base, power = rest.as_base_exp()
         builder.require(above(base))

@@ -16,6 +16,20 @@ _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 # Adding this to a small float rounds it to a whole number, which is then the sum's low bits.
 _ROUNDER = 1.5 * 2.0**52
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
+# (u + 1/2) exp(u**2) erfc(u) for u >= 0, in powers of (u - 4)/(u + 4): from mpmath.chebyfit with
+# 24 terms on [-1, 1].
+# fmt: off
+_SCALED_ERFC = (
+    0.6164975593127763, -0.06981055842028125, 0.007689826051305081,
+    0.0340485271273431, -0.05051953301792647, 0.04686641749932586,
+    -0.033165182910251834, 0.0185837577659216, -0.00809886698996213,
+    0.0025159850162743474, -0.00037888685709194423, -9.962850206092407e-05,
+    7.531155892581035e-05, -1.2199058971039975e-05, -5.612570177224829e-06,
+    2.8536197868466286e-06, 1.4902980276613844e-07, -4.109010327406522e-07,
+    3.5559562140052115e-08, 5.341721463372293e-08, -8.178691991062384e-09,
+    -6.272412701927759e-09, 7.856076819159532e-10, 4.827704112741432e-10,
+)
+# fmt: on
 _ASYMPTOTIC = 10  # From here up, the gamma function's series are right to the last digit.
 
 
@@ -151,13 +165,13 @@ def log_cosh(u: Value) -> tuple[Value, Value]:
 
 
 def log_erfc(u: Value) -> tuple[Value, Value]:
-    """log(erfc(u)) and its derivative; by 7.1.23 where erfc nears underflow."""
-    tail = libm("erfc")(abs(u))
-    near = log(where(u < 0, 2 - tail, tail))
-    near_slope = -2 / math.sqrt(math.pi) * exp(-u * u) / where(u < 0, 2 - tail, tail)
-    series = polynomial(0.5 / (u * u), [1, -1, 3, -15, 105, -945, 10395, -135135, 2027025])
-    far = log(series / math.sqrt(math.pi) / u) - u * u
-    return where(u > 20, far, near), where(u > 20, -2 * u / series, near_slope)
+    """log(erfc(u)) and its derivative."""
+    size = abs(u)
+    scaled = polynomial(1 - 8 / (size + 4), _SCALED_ERFC) / (size + 0.5)
+    is_left = u < 0
+    bell = where(u < -26, 0, exp(where(is_left & (u >= -26), -u * u, 0)))
+    body = where(is_left, 2 - bell * scaled, scaled)
+    return log(body) - where(is_left, 0, u * u), -2 / math.sqrt(math.pi) * bell / body
 
 
 def log_gamma(u: Value) -> Value:

@@ -73,7 +73,7 @@ def stabilize(expr: Expr) -> Expr:
 def _is_steep(expr: Expr) -> bool:
     """Whether ``expr`` can overflow or underflow while its symbols have everyday values."""
     if expr.is_number:
-        return not 1e-100 < abs(expr.evalf()) < 1e100
+        return not 1e-100 < abs(float(expr.evalf())) < 1e100
     if expr.is_Pow:
         is_low = expr.exp.is_number and abs(expr.exp) <= _HIGHEST_PLAIN_POWER
         return not is_low or _is_steep(expr.base)
@@ -201,8 +201,7 @@ class _Rewriter:
             sign = S.NegativeOne if expr.evalf() < 0 else S.One
             return sign, sympy.log(sign * expr)
         if expr.is_Mul:
-            signs, sizes = zip(*map(self.split, expr.args), strict=True)
-            return Mul(*signs), Add(*sizes)
+            return self._split_product(expr.args)
         if expr.is_Pow:
             if not expr.exp.is_Integer:
                 return S.One, self.rewrite(expr.exp) * self.log(expr.base)
@@ -217,6 +216,17 @@ class _Rewriter:
         if is_positive(expr, False):
             return S.One, self._plain_log(expr)
         return self._split_plain(self.rewrite(expr))
+
+    def _split_product(self, factors: tuple[Expr, ...]) -> tuple[Expr, Expr]:
+        parts, gammas = [], []
+        for factor in factors:
+            base, power = factor.as_base_exp()
+            if isinstance(base, sympy.gamma) and not base.is_number:
+                gammas.append((power, base.args[0]))
+            else:
+                parts.append(self.split(factor))
+        sizes = [size for _, size in parts] + self._paired_gammas(gammas)
+        return Mul(*(sign for sign, _ in parts)), Add(*sizes)
 
     @staticmethod
     def _split_plain(rewritten: Expr) -> tuple[Expr, Expr]:

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ars._errors import FormulaError, TargetError
 from ars._native.density import Native
-from ars._target import distributions, functions, values
-from ars._target.elementwise import heights_with
+from ars._target import distributions, evaluation, functions, values
 from ars._target.values import REAL_LINE
 
 if TYPE_CHECKING:
@@ -97,7 +96,7 @@ class Target:
             support = values.read_support(support)
         if type(logpdf) is FunctionType and data is None and var is None:
             self._set_function(logpdf, support, dlogpdf, params)
-        elif _is_formula(logpdf):
+        elif type(logpdf) is str or _is_formula(logpdf):
             if dlogpdf is not None:
                 raise TargetError("a formula is differentiated for you: leave dlogpdf out.")
             self._set_formula(logpdf, support, params, data, var, False)
@@ -238,10 +237,15 @@ class Target:
         Examples
         --------
         >>> import ars
-        >>> ars.Target("-x^2/2", (0, None)).logpdf([-1, 0, 2])
-        array([-inf, 0., -2.])
+        >>> ars.Target("-x^2/2", (0, None)).logpdf([-1, 1, 2])
+        array([-inf, -0.5, -2. ])
         """
         points = values.as_floats(x, "x")
+        lower, upper = self._support
+        if type(points) is float and self._formula and not self._shape and lower < points < upper:
+            height = float(self._native().evaluate([points])[0][0])
+            if not math.isnan(height):
+                return height
         heights = self._heights(points)
         if np.isnan(heights).any():
             index = values.first_index(np.isnan(heights))
@@ -267,51 +271,7 @@ class Target:
 
     def _heights(self, x: Any) -> NDArray[np.float64]:
         """As ``logpdf`` for a float or a float64 array, but NaN is returned and not refused."""
-        try:
-            shape = np.broadcast_shapes(np.shape(x), self._shape)
-        except ValueError:
-            raise TargetError(
-                f"x has shape {np.shape(x)}, which does not broadcast with {self._shape}, "
-                "the shape of the parameters and the support."
-            ) from None
-        x = np.broadcast_to(x, shape)
-        lower, upper = self._support
-        heights = np.where(np.isnan(x), math.nan, -math.inf)
-        is_inside = (lower <= x) & (x <= upper) & np.isfinite(x)
-        is_end = is_inside & ((x == lower) | (x == upper))
-        if self._formula is not None and not self._shape:
-            heights[is_inside] = self._native().evaluate(x[is_inside])[0]
-        elif self._formula is not None:
-            rows = self._parameter_rows(shape)[is_inside.ravel()]
-            native = Native.compiled(self._formula.compiled, np.empty(0), self._block)
-            heights[is_inside] = heights_with(native, x[is_inside], rows)
-        elif self._distribution is not None:
-            with np.errstate(all="ignore"):
-                logpdf = distributions.whole_logpdf(self._distribution)
-                found = logpdf(x if self._shape else x[is_inside])
-            heights[is_inside] = np.asarray(found)[is_inside] if self._shape else found
-        else:
-            self._fill_from_function(heights, x, is_inside, is_end)
-        heights[is_end & np.isnan(heights)] = -math.inf
-        return heights
-
-    def _fill_from_function(self, heights: Any, x: Any, is_inside: Any, is_end: Any) -> None:
-        one_by_one = is_inside if self._shape else is_end
-        for place in map(tuple, np.argwhere(one_by_one)):
-            trailing = zip(place[len(place) - len(self._shape) :], self._shape, strict=True)
-            function = self._callables(tuple(i % n for i, n in trailing))[0]
-            if is_end[place]:
-                heights[place] = functions.at_end(function, float(x[place]))
-            else:
-                heights[place] = functions.at_each(function, x[place].reshape(1))[0]
-        if (rest := is_inside & ~one_by_one).any():
-            function, points, found = self._callables(())[0], x[rest], None
-            if self._takes_arrays is not False and points.size > 8:
-                found = functions.at_once(function, points)
-                if self._takes_arrays is None:
-                    agrees = found is not None and functions.agrees(function, points, found)
-                    self._takes_arrays, found = agrees, found if agrees else None
-            heights[rest] = functions.at_each(function, points) if found is None else found
+        return evaluation.heights_at(self, x)
 
     @property
     def _data(self) -> dict[str, NDArray[np.float64]]:

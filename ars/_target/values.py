@@ -12,6 +12,7 @@ from ars._errors import TargetError
 
 Floats = float | NDArray[np.float64]
 REAL_LINE = (-math.inf, math.inf)
+_SCALARS = frozenset((float, int, np.float64, np.int64))
 
 
 def first_index(mask: Any) -> tuple[int, ...]:
@@ -68,12 +69,14 @@ def _named(mapping: Any, what: str) -> list[tuple[str, Any]]:
 
 def read_params(params: Any) -> dict[str, Floats]:
     """A formula's parameters: all finite."""
-    if type(params) is dict:
+    if type(params) is dict:  # the common case, quickly
+        plain: dict[str, Floats] = {}
         for name, value in params.items():
-            if type(value) is not float or type(name) is not str or value - value:
+            if type(name) is not str or type(value) not in _SCALARS or not -1e308 < value < 1e308:
                 break
+            plain[name] = float(value)
         else:
-            return params.copy()
+            return plain
     checked = {}
     for name, value in _named(params, "params"):
         checked[name] = value = as_floats(value, f"the parameter {name}")
@@ -104,9 +107,12 @@ def read_keywords(params: Any) -> dict[str, Any]:
 def read_support(support: Any) -> tuple[Any, Any]:
     """The two ends as floats or arrays, with infinities for None."""
     try:
-        if isinstance(support, str | set | Mapping):
-            raise TypeError
-        lower, upper = support if not hasattr(support, "left_open") else support.args[:2]
+        if type(support) is not tuple:
+            if isinstance(support, str | set | Mapping):
+                raise TypeError
+            if hasattr(support, "left_open"):  # a sympy interval
+                support = support.args[:2]
+        lower, upper = support
     except (TypeError, ValueError):
         raise TargetError(
             f"support must be a pair (lower, upper), with None for no bound, not {_shown(support)}."
@@ -131,6 +137,8 @@ def read_support(support: Any) -> tuple[Any, Any]:
 
 
 def _end(end: Any, default: float) -> Floats:
+    if type(end) is int and -1e308 < end < 1e308:
+        return float(end)
     if isinstance(end, list | tuple):
         end = [default if item is None else item for item in end]
     return as_floats(end, "the ends of the support")

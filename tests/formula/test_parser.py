@@ -1,0 +1,212 @@
+import itertools
+import math
+import pickle
+from pathlib import Path
+
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ars import FormulaError, Target, TargetError
+from ars._formula.functions import FUNCTIONS, SHORTHANDS
+from ars._formula.parser import parse, parse_condition
+from ars._target.distributions import _STANDARD
+from tests.formula.reference import value_and_slope
+from tests.harness import cases
+
+
+@pytest.mark.parametrize("row", cases("formulas"), ids=lambda row: ascii(row["typed"]))
+def test_formulas_as_people_type_them(row):
+    if row["means"] is None:
+        with pytest.raises(FormulaError):
+            Target(row["typed"], params=row["params"]).logpdf(1.0)
+        return
+    target = Target(row["typed"], params=row["params"])
+    for x in (0.3, 1.7, 4.0):
+        assert target.logpdf(x) == pytest.approx(float(value_and_slope(row["means"], x)[0]), 1e-13)
+
+
+@pytest.mark.parametrize(
+    ("typed", "means"),
+    [
+        ("-2^2^3 x", "-256*x"),
+        ("2^-x", "2**(-x)"),
+        ("x^2 (1-x)^3", "x**2*(1-x)**3"),
+        ("x(1-x)", "x*(1-x)"),
+        ("2πx", "2*pi*x"),
+        ("-½x²", "-x**2/2"),
+        ("x⁻¹", "1/x"),
+        ("-𝑥²", "-x**2"),
+        ("||x|-1| - 2|x|", "abs(abs(x)-1) - 2*abs(x)"),
+        ("e^{-x}", "exp(-x)"),
+        ("1_000x - 2e−3", "1000*x - 0.002"),
+        ("a - -x", "a + x"),
+        ("scipy.special.gammaln(x)", "lgamma(x)"),
+        ("log(Γ(x))", "lgamma(x)"),
+    ],
+)
+def test_other_spellings(typed, means):
+    assert parse(typed) == parse(means)
+
+
+def test_every_shorthand_has_its_usual_meaning():
+    from scipy import special
+
+    u, v = 0.7, 0.4
+    meanings = {
+        "sqrt": math.sqrt(u), "square": u * u, "pow": u**v, "hypot": math.hypot(u, v),
+        "log": math.log(u, v), "log2": math.log2(u), "log10": math.log10(u),
+        "log1p": math.log1p(u), "expm1": math.expm1(u), "exp2": 2**u,
+        "xlogy": special.xlogy(u, v), "xlog1py": special.xlog1py(u, v),
+        "softplus": special.softplus(u), "logaddexp": special.logsumexp([u, v]),
+        "expit": special.expit(u), "log_expit": special.log_expit(u), "logit": special.logit(u),
+        "Phi": special.ndtr(u), "logPhi": special.log_ndtr(u), "log_erfc": math.log(math.erfc(u)),
+        "log_cosh": math.log(math.cosh(u)), "cot": 1 / math.tan(u), "sec": 1 / math.cos(u),
+        "csc": 1 / math.sin(u), "coth": 1 / math.tanh(u), "sech": 1 / math.cosh(u),
+        "csch": 1 / math.sinh(u), "digamma": special.psi(u), "trigamma": special.polygamma(1, u),
+        "factorial": math.gamma(u + 1), "lfactorial": math.lgamma(u + 1),
+        "beta": special.beta(u, v), "lbeta": special.betaln(u, v), "choose": special.binom(u, v),
+        "lchoose": math.log(special.binom(u, v)),
+    }  # fmt: skip
+    for (name, *_), (arguments, _) in SHORTHANDS.items():
+        text = f"{name}({'x' if arguments == 'u' else 'x, 0.4'})"
+        assert Target(text).logpdf(u) == pytest.approx(meanings[name], 1e-13), name
+
+
+@pytest.mark.parametrize(
+    ("text", "position", "words"),
+    [
+        ("2*lgo(x) - x", 2, "Did you mean log"),
+        ("-(x - 1", 1, "never closed"),
+        ("-x^2/2)", 6, "closes nothing"),
+        ("-0,5*x", 2, "decimals"),
+        ("-1/2x^2", 4, "ambiguous"),
+        ("e^2x", 3, "ambiguous"),
+        ("√2x", 2, "ambiguous"),
+        ("log x", 0, "is a function"),
+        ("x 2", 2, "operator is missing"),
+        ("x +", 3, "ends too soon"),
+        ("x[0]", 1, "unexpected character"),
+        ("y = -x^2", 2, "comparison"),
+        ("x + log(-1)", 4, "not a real number"),
+        ("x + (-8)^(1/3)", 8, "not a real number"),
+        ("x/(1 - 1)", 1, "divides by zero"),
+        ("x + tan(pi/2)", 4, "not a finite real"),
+        ("x - inf", 4, "finite numbers"),
+        ("1e999*x", 0, "range of floats"),
+        ("exp(x, 2)", 0, "takes 1 argument"),
+        ("polygamma(x, 2)", 0, "order"),
+        ("gamma*gamma(x)", 6, "both a name and a function"),
+        ("phi(x)", 0, "unknown function"),
+        ("sum(x*sum(y))", 0, "inside another"),
+    ],
+)
+def test_errors_point_at_the_place(text, position, words):
+    with pytest.raises(FormulaError, match=words) as caught:
+        parse(text)
+    assert caught.value.position == position
+    assert pickle.loads(pickle.dumps(caught.value)).position == position
+    shown, caret = str(caught.value).splitlines()[-2:]
+    assert shown[caret.index("^") :] == text[position:]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x+" * 10_001, "characters"),
+        ("(" * 5000 + "x" + ")" * 5000, "nested"),
+        ("x^" * 5000 + "x", "nested"),
+        ("√" * 5000 + "x", "nested"),
+        ("logit(" * 30 + "x" + ")" * 30, "parts"),
+        ("+".join(f"x^{n}" for n in range(2, 600)), "functions and powers"),
+        ("x^(10^10)", "limit"),
+        ("(3x)^100000", "digits"),
+        ("2^(x + 1e8)", "digits"),
+        ("exp(1e8*log(3))*x", "digits"),
+        ("*".join(["1e300"] * 3000), "digits"),
+        ("x*sin(exp(1000))", "largest float"),
+        ("sinh(2^gamma(1e-9))*x", "too far from 1"),
+        ("x/0^x", "power of zero"),
+        ("x*1e99999999999999999999", "range of floats"),
+        ("9" * 5000, "too long"),
+    ],
+    ids=lambda value: ascii(value[:20]),
+)
+def test_limits(text, words):
+    with pytest.raises(FormulaError, match=words):
+        parse(text)
+
+
+def test_numbers_on_which_sympy_would_work_for_ever():
+    assert Target("x + lgamma(1e9)").logpdf(0) == pytest.approx(math.lgamma(1e9))
+    assert Target("x + digamma(1e9)").logpdf(0) == pytest.approx(math.log(1e9))
+    assert Target("(12x)^0.623456789123").logpdf(2) == pytest.approx(24**0.623456789123, 1e-14)
+    assert Target.from_pdf("x^1999/gamma(2000)").logpdf(1) == pytest.approx(-math.lgamma(2000))
+    assert Target("lgamma(a) + x", params={"a": 1e9})._exact_expr().has(10**9)
+
+
+def test_decimals_are_exact_and_squares_stay_unexpanded():
+    x = sympy.Symbol("x", real=True)
+    assert parse("0.1(x + 1e8)^2") == (x + 10**8) ** 2 / 10
+
+
+def test_conditions():
+    p, s = sympy.symbols("p s", real=True)
+    condition = parse_condition("0 < p ≤ 1 and s > 2p, s != 3")
+    for values, holds in {
+        (1, 4): True,
+        (0, 4): False,
+        (2, 5): False,
+        (1, 2): False,
+        (1, 3): False,
+    }.items():
+        assert condition.subs(dict(zip((p, s), values, strict=True))) == holds
+    with pytest.raises(FormulaError, match="comparison"):
+        parse_condition("s")
+
+
+def test_text_is_never_run(tmp_path):
+    path = tmp_path / "made"
+    for text in (f"open({str(path)!r}, 'w')", "exit()", "eval(x)", "(lambda: 0)()", "x.__class__"):
+        with pytest.raises(FormulaError):
+            Target(text)
+    assert not path.exists()
+
+
+SPELLINGS = [row.spellings[0] for row in FUNCTIONS] + [names[0] for names in SHORTHANDS]
+PIECES = [*"xxxa012+-*/^()|,.√²πe ", "1e300", "1e-300", "9^9", *(f"{name}(" for name in SPELLINGS)]
+WELL_FORMED = st.recursive(
+    st.sampled_from(
+        ["x", "x", "a", "0", "1", "-1", "2", "0.37", "pi", "e", "1e300", "1e-9", "999"]
+    ),
+    lambda part: (
+        st.builds("({}{}{})".format, part, st.sampled_from("+-*/^"), part)
+        | st.builds("{}({})".format, st.sampled_from(SPELLINGS), part)
+        | st.builds(
+            "{}({}, {})".format, st.sampled_from(["max", "min", "lbeta", "log"]), part, part
+        )
+    ),
+    max_leaves=8,
+)
+
+
+@settings(max_examples=200)
+@given(st.text(max_size=30) | st.lists(st.sampled_from(PIECES)).map("".join) | WELL_FORMED)
+def test_any_text_gives_a_target_or_an_error(text):
+    try:
+        target = Target(text)
+    except FormulaError as error:
+        assert error.position is None or 0 <= error.position <= len(text)
+    except TargetError as error:
+        assert "undefined all over" in str(error)
+    else:
+        assert target.support[0] < target.support[1]
+        assert target._formula.compiled.address
+
+
+def test_the_manual_lists_every_spelling_and_distribution():
+    manual = (Path(__file__).parents[2] / "docs" / "targets.md").read_text("utf-8")
+    spellings = [row.spellings for row in FUNCTIONS] + list(SHORTHANDS)
+    for name in (*itertools.chain(*spellings), *_STANDARD):
+        assert f"`{name}`" in manual or f"`{name}(" in manual
