@@ -104,7 +104,10 @@ def shape_piece(piece: Any, x: float, height: float, edge: float, reference: flo
     rise = piece.slope * (edge - x)
     piece.peak_x = edge if rise > 0 else x
     piece.peak = height + max(rise, 0.0)
-    piece.decay = math.expm1(-abs(rise)) if abs(rise) > _FLAT else 0.0
+    if abs(rise) > 0.25:  # exp is thrice as quick as expm1, and here nothing cancels
+        piece.decay = math.exp(-abs(rise)) - 1
+    else:
+        piece.decay = math.expm1(-abs(rise)) if abs(rise) > _FLAT else 0.0
     span = -piece.decay / abs(piece.slope) if piece.decay else width
     piece.mass = math.exp(piece.peak - reference) * span
 

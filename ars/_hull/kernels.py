@@ -11,11 +11,12 @@ from ars._hull.search import prepare
 from ars._hull.state import NOTHING, as_hull, reset
 from ars._hull.table import MAX_SLOTS, as_table, build
 from ars._native.density import bind
-from ars._native.intrinsics import interrupted, raise_pending
-from ars._native.jit import entry, inner
+from ars._native.intrinsics import interrupted, raise_pending, release_gil, take_gil
+from ars._native.jit import entry, entry_with_gil, inner
 from ars._native.stream import seed_stream
 
 TABLE_WORTH = 1000  # fewer draws do not repay a table
+_LONG_COMPILED = 16  # draws
 _TIGHT_AFTER = 300  # draws
 _GROWTH = 16  # a table serves until the hull has given this many times the draws that it had
 _MAX_RUN = 1 << 22  # draws between looks for Ctrl-C
@@ -30,7 +31,7 @@ def _slots_for(draws: int) -> int:
     return slots
 
 
-@entry
+@entry_with_gil
 def fill(
     buffer: Any,
     table_buffer: Any,
@@ -54,7 +55,10 @@ def fill(
     """
     hull, table = as_hull(buffer), as_table(table_buffer)
     bind(hull.density, address, logpdf, dlogpdf, parameters, data)
-    width, done = setups.size // targets, 0
+    # Handing the GIL over costs more than a few draws do.
+    is_long = out.size >= (_LONG_COMPILED if address else TABLE_WORTH) or data.size > 0
+    thread = release_gil() if is_long else 0
+    width, done, finished = setups.size // targets, 0, 0
     for target in range(targets):
         hull.density.parameters = parameters.ctypes.data + 8 * target * (parameters.size // targets)
         seed_stream(hull.stream, key, first + target)
@@ -79,9 +83,13 @@ def fill(
                     break
                 prepare(hull, 0)
         if hull.status or done < end:
-            raise_pending()
-            return target
-    return targets
+            break
+        finished += 1
+    if thread:
+        take_gil(thread)
+    if finished < targets:
+        raise_pending()
+    return finished
 
 
 @entry

@@ -148,7 +148,7 @@ def absorb(hull: Any) -> None:
         return
     # Allowances grow with the noise and with the depth below the best node.
     noise = hull.noise
-    climbed = hull.count > 0 and latest.height > hull.nodes[hull.best].height + 1
+    climbed = hull.count > 0 and latest.height > hull.nodes[hull.best].height + 100
     if not hull.metropolis:
         _check(hull, place)
     if hull.status:

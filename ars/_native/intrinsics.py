@@ -89,6 +89,28 @@ def call_python(_: Any, address: Any, x: Any) -> Any:
 
 
 @_intrinsic
+def release_gil(_: Any) -> Any:
+    """Let other threads run; returns what ``take_gil`` needs, which is never 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(context.get_python_api(builder).save_thread(), _WORD)
+
+    return types.int64(), emit
+
+
+@_intrinsic
+def take_gil(_: Any, thread: Any) -> Any:
+    """Undo ``release_gil``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        python.restore_thread(builder.inttoptr(arguments[0], python.voidptr))
+        return context.get_dummy_value()
+
+    return types.none(types.int64), emit
+
+
+@_intrinsic
 def interrupted(_: Any) -> Any:
     """Run Python's signal handlers; true if one raised, with its exception pending."""
 

@@ -62,6 +62,11 @@ def entry(function: Function) -> Function:
     return cast(Function, _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True))
 
 
+def entry_with_gil(function: Function) -> Function:
+    """As ``entry``, for a function that decides for itself whether to release the GIL."""
+    return cast(Function, _cached(numba.njit, function, no_cfunc_wrapper=True))
+
+
 def c_function(signature: Any, function: Callable[..., Any], **options: Any) -> Any:
     """Compile now, once for all processes, a C function; its ``address`` is the pointer."""
     return _cached(functools.partial(numba.cfunc, signature), function, **options)

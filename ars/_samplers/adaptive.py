@@ -17,6 +17,8 @@ from ars._native.stream import draw_key
 from ars._samplers.base import Floats, Sampler, Seed, Stats
 from ars._target.target import Target, as_target
 
+MAX_STARTS = 128  # more are thinned, to leave the hull room to adapt
+
 _NOTHING = np.empty(0)
 _WHOLE_LINE = (-math.inf, math.inf)
 _WHOLE_LINE_SETUP = np.array(_WHOLE_LINE)
@@ -148,4 +150,7 @@ def setup_of(support: tuple[Any, Any], start: Any) -> Floats:
         return _WHOLE_LINE_SETUP if support == _WHOLE_LINE else np.array(support, np.float64)
     if type(start) is float and math.isfinite(start):
         return np.array((*support, start))
-    return np.concatenate((support, as_points(start).ravel()))
+    points = as_points(start).ravel()
+    if points.size > MAX_STARTS:
+        points = np.sort(points)[:: math.ceil(points.size / MAX_STARTS)]
+    return np.concatenate((support, points))

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ars._errors import ArsError, at_element
 from ars._hull.driver import run
 from ars._hull.state import HULL_WORDS, fields
 from ars._native.stream import draw_key
-from ars._samplers.adaptive import as_points, screen
+from ars._samplers.adaptive import MAX_STARTS, as_points, screen
 from ars._samplers.base import Floats, as_shape
 from ars._target.target import Target
 
@@ -66,7 +66,7 @@ def _starts(start: Any, shape: tuple[int, ...]) -> list[Floats]:
     if start is None:
         return []
     if isinstance(start, tuple) or (isinstance(start, list) and len(start) not in shape[-2:]):
-        return [as_points(points) for points in start]
+        return [as_points(points) for points in start[:MAX_STARTS]]
     return [as_points(start)]
 
 
@@ -103,7 +103,7 @@ def _draw_each(
             values = {
                 name: np.broadcast_to(value, shape)[index].item()
                 for name, value in target._params.items()
-                if isinstance(value, float | np.ndarray)
+                if isinstance(value, int | float | np.ndarray)
             }
             raise at_element(error, index, values) from None
 
@@ -118,8 +118,10 @@ def in_threads(task: Callable[[int], None], numbers: Iterable[int], workers: int
         return
     pool = ThreadPoolExecutor(min(workers, 4 * (os.cpu_count() or 1)))
     try:
-        for _ in pool.map(task, numbers):
-            pass
+        for future in [pool.submit(task, number) for number in numbers]:
+            while not wait([future], timeout=0.1).done:  # Ctrl-C cannot end every system's wait
+                pass
+            future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

@@ -67,7 +67,7 @@ def test_an_error_names_the_index_and_its_values(logpdf, workers):
     b = np.ones(9000)
     b[[8191, 8500]] = -2
     with pytest.raises(
-        ars.ImproperTargetError, match=r"index 8191 \(a = 3.0, b = -2.0\)"
+        ars.ImproperTargetError, match=r"index 8191 \(a = 3(.0)?, b = -2.0\)"
     ) as caught:
         ars.sample(logpdf, support=(0, None), params={"a": 3, "b": b}, workers=workers)
     assert caught.value.index == (8191,)

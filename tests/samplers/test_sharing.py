@@ -52,7 +52,7 @@ def test_a_target_may_itself_sample_with_the_same_generator():
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_compiled_work(workers):
-    # Left alone this would take hours.
+    # Left alone this would take minutes.
     arguments = {"data": {"y": np.ones(200_000)}, "workers": workers}
     formula = "sum(y*x - exp(x + m))"
     ars.sample(formula, params={"m": [0.0]}, **arguments)
