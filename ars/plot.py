@@ -28,7 +28,7 @@ __all__ = ["draws", "envelope", "hull", "trace"]
 _ALPHA = 0.01  # the chance that right draws leave a band anywhere
 _CURVE_POINTS = 801
 _HEADROOM = 1.22  # for the legend
-_MAX_TANGENTS = 12
+_FEW_NODES = 12
 _MAX_TRACES = 8
 _MAX_TRACE_POINTS = 5000
 
@@ -66,8 +66,11 @@ def hull(
     shape, target = sampler.hull, sampler.target
     nodes = np.asarray(shape.nodes, dtype=float)
     reference = Reference(target, nodes)
-    left, right = _view(reference)
-    nodes = nodes[(left <= nodes) & (nodes <= right)]
+    left, right = _view(reference, tail=0.005)
+    near = (right - left) / 2
+    nodes = nodes[(left - near <= nodes) & (nodes <= right + near)]
+    left = max(nodes.min(initial=left) - near / 20, reference.lower)
+    right = min(nodes.max(initial=right) + near / 20, reference.upper)
     x = np.union1d(_curve(left, right), nodes)
     curves = np.array([reference.logpdf(x), shape.upper(x), shape.lower(x)])
     at_nodes = reference.logpdf(nodes)
@@ -75,9 +78,11 @@ def hull(
     ax = style.axes_or_new(ax)
 
     if scale == "log":
-        depth = float(np.clip(peak - np.nanmin(curves[0]), 1.0, 8.0))
+        depth = float(np.clip(peak - np.nanmin(curves[0]), 1.0, 5.0))
+        depth = max(depth, peak - at_nodes.min(initial=peak)) if nodes.size <= _FEW_NODES else depth
+        depth = min(depth, 12.0)
         bottom = peak - 1.05 * depth
-        top = min(max(float(curves[1].max()), peak), peak + depth)
+        top = float(np.clip(curves[1].max(), peak + depth / 12, peak + depth))
         curves[np.isinf(curves)] = np.nan
     else:
         bottom, limit = 0.0, peak + math.log(3)
@@ -91,11 +96,17 @@ def hull(
     size = 5 if nodes.size <= 40 else 2.5
     ax.plot(nodes, at_nodes, "o", color=style.BLACK, mfc="white", ms=size, label="nodes")
     native = target._native()
-    if scale == "log" and native.has_slope and 0 < nodes.size <= _MAX_TANGENTS:
-        reach = np.array([[-0.2], [0.2]]) * (right - left)
-        tangents = at_nodes + reach * native.evaluate(nodes)[1]
-        lines = ax.plot(nodes + reach, tangents, color=style.GREY, linewidth=0.5, zorder=1)
+    if scale == "log" and native.has_slope and 0 < nodes.size <= _FEW_NODES:
+        slopes = native.evaluate(nodes)[1]
+        # All are equally long on the page.
+        reach = np.array([[-0.16], [0.16]]) / np.hypot(1 / (right - left), slopes / (top - bottom))
+        lines = ax.plot(
+            nodes + reach, at_nodes + reach * slopes, color=style.GREY, lw=0.6, zorder=1
+        )
         lines[0].set_label("tangents")
+    if not (curves[1] <= top).any():
+        note = "The hull is still above the frame.\nTake a draw first."
+        ax.text(0.5, 0.7, note, transform=ax.transAxes, ha="center", color=style.VERMILION)
     ax.set(xlim=(left, right), ylim=(bottom, bottom + _HEADROOM * (top - bottom)))
     return style.finish(ax, _name(target), "log-density" if scale == "log" else "density", 3)
 
@@ -238,11 +249,14 @@ def trace(
         panels = [ax] * len(shown)
     for row, (panel, (label, chains)) in enumerate(zip(panels, shown, strict=True)):
         steps = np.arange(0, chains.shape[1], -(-chains.shape[1] // _MAX_TRACE_POINTS))
+        width = 1.0 if steps.size <= 500 else 0.6
         for number, chain in enumerate(chains):
             key = row if shared else number
             legend = f"chain {number + 1}" if not shared else "" if number else label
             marks = {"color": style.COLOURS[key % 8], "linestyle": style.DASHES[key % 4]}
-            panel.plot(steps, chain[steps], lw=0.6, alpha=0.8, label=style.literal(legend), **marks)
+            panel.plot(
+                steps, chain[steps], lw=width, alpha=0.85, label=style.literal(legend), **marks
+            )
         panel.margins(x=0)
         style.finish(panel, "draw" if panel is panels[-1] else "", "value" if shared else label)
     title = f"the first {len(shown)} of {len(unknowns)}" if len(shown) < len(unknowns) else None
@@ -259,7 +273,7 @@ def trace(
 def _histogram(values: Floats, reference: Reference, ax: "Axes | None") -> "Axes":
     left, right = _view(reference)
     left, right = max(left, reference.lower), min(right, reference.upper)
-    bins = int(np.clip(2.5 * values.size ** (1 / 3), 8, 80))
+    bins = int(np.clip(2.5 * values.size ** (1 / 3), 15, 80))
     edges = np.unique(np.linspace(left, right, bins + 1))
     counts = np.histogram(values, edges)[0]
     shares, unit = np.diff(reference.cdf(edges)).clip(0, 1), values.size * np.diff(edges)
@@ -278,12 +292,12 @@ def _histogram(values: Floats, reference: Reference, ax: "Axes | None") -> "Axes
     top = max(high.max(), (counts / unit).max())
     top = max(top, min(float(np.nanmax(density)), 1.5 * top))
     ax.set(xlim=(left, right), ylim=(0, _HEADROOM * top))
-    return style.finish(ax, _name(reference.target), "density", 2)
+    return style.finish(ax, _name(reference.target), "density", 3)
 
 
 def _quantile_band(values: Floats, reference: Reference, ax: "Axes | None") -> "Axes":
     size = values.size
-    levels = bands.levels_for(size, max(reference.least_level, min(0.999 / size, 0.01)))
+    levels = bands.levels_for(size, max(reference.least_level, min(0.999 / size, 0.001)))
     below = np.searchsorted(np.sort(values), reference.quantiles(levels))
     counts = np.array([below, *bands.band(size, tuple(levels), _ALPHA)])
     excess, low, high = (counts - size * levels) / np.sqrt(size * levels * (1 - levels))
@@ -312,9 +326,9 @@ _BAND: dict[str, Any] = {
 }
 
 
-def _view(reference: Reference) -> tuple[float, float]:
+def _view(reference: Reference, tail: float = 0.0005) -> tuple[float, float]:
     """Limits that hold nearly all the mass, but not so much of a heavy tail as to hide the body."""
-    far_left, low, high, far_right = reference.quantiles(np.array([0.0005, 0.1, 0.9, 0.9995]))
+    far_left, low, high, far_right = reference.quantiles(np.array([tail, 0.1, 0.9, 1 - tail]))
     body = high - low
     left, right = max(far_left, low - 2 * body), min(far_right, high + 2 * body)
     near = 0.1 * (right - left)

@@ -92,7 +92,7 @@ def _targets(arguments: argparse.Namespace) -> tuple[Any, Any]:
     proposal = read_distribution(arguments.proposal)
     if proposal is None:
         raise ArsError(
-            f'--proposal takes a scipy distribution, as in "cauchy(0, 2)", not {arguments.proposal!r}.'
+            f'--proposal takes a scipy distribution like "norm(0, 2)", not {arguments.proposal!r}.'
         )
     return targets, dict.fromkeys(targets, proposal)
 

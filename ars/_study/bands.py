@@ -1,8 +1,11 @@
-"""Simultaneous bands for the counts of independent draws below a set of quantiles.
+"""The test of the counts of independent draws below a set of quantiles, and its bands.
 
 The count below the quantile at level p is Binomial(n, p). Every level gets the same two-sided
 local test (equal local levels: Aldor-Noiman et al. 2013), and the chance that any of them fails
 is computed exactly, by carrying the counts' distribution from one level to the next.
+
+A slight error of place or scale moves every count a little, which bands are slow to notice. So a
+tenth of the false alarms is spent on the mean and the mean square of the draws' normal scores.
 """
 
 from functools import lru_cache
@@ -16,6 +19,7 @@ from ars._samplers.base import Floats
 
 Counts: TypeAlias = NDArray[np.int64]
 
+BAND_SHARE = 0.9
 BONFERRONI_BELOW = 1e-7  # the exact chance is 1 minus a sum, and rounding would show in it
 
 
@@ -33,13 +37,26 @@ def pvalue(size: int, levels: Floats, below: Counts, not_above: Counts) -> float
     too_many = stats.binom.sf(below - 1, size, levels)
     too_few = stats.binom.cdf(not_above, size, levels)
     local = float(np.minimum(too_many, too_few).min())
-    return _chance_of_leaving(size, levels, local * (1 + 1e-9))
+    of_band = _chance_of_leaving(size, levels, local * (1 + 1e-9))
+    of_scores = _scores_pvalue(size, levels, np.clip(size * levels, below, not_above))
+    return min(of_band / BAND_SHARE, of_scores / (1 - BAND_SHARE), 1.0)
+
+
+def _scores_pvalue(size: int, levels: Floats, below: Floats) -> float:
+    """Each draw scores as the mean, and mean square, of a standard normal in its bin."""
+    z = stats.norm.ppf(levels)
+    density = stats.norm.pdf(z)
+    weights = np.diff(below, prepend=0, append=size) / np.diff(levels, prepend=0, append=1)
+    total = -weights @ np.diff(density, prepend=0, append=0)
+    squares = size - weights @ np.diff(z * density, prepend=0, append=0)
+    of_place = stats.norm.sf(abs(total) / np.sqrt(size))
+    return 4 * float(min(of_place, stats.chi2.cdf(squares, size), stats.chi2.sf(squares, size)))
 
 
 @lru_cache(maxsize=64)
 def band(size: int, levels: tuple[float, ...], alpha: float) -> tuple[Counts, Counts]:
-    """The least and greatest counts at each level whose p-value is above ``alpha``."""
-    array = np.array(levels)
+    """The least and greatest counts at each level that a test at ``alpha`` lets pass."""
+    array, alpha = np.array(levels), BAND_SHARE * alpha
     low, high = alpha / (2 * array.size), alpha
     for _ in range(14):
         middle = float(np.sqrt(low * high))

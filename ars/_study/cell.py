@@ -3,6 +3,8 @@
 import hashlib
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +20,11 @@ from ars._study.problem import Problem
 from ars._study.results import COLUMNS, Row, machine
 from ars._study.timing import timed
 
-PILOT_SIZE = 1000
+LEAST_PILOT = 2
+LEAST_CHAIN = 500  # a shorter one's effective size is too often flattering
 RESAMPLED_SHARE = 0.1  # so few of a weighted pool's worth of draws are nearly independent
 
-# Cells in one process would spoil each other's timings, and warning filters are global.
+# Cells in one process would spoil each other's timings.
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -52,14 +55,23 @@ class Cell:
 def run_cell(cell: Cell) -> tuple[Row, str]:
     """Return the cell's row and the machine that it ran on. A failure goes into the row."""
     row = cell.blank_row()
-    with _ONE_AT_A_TIME, warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with _ONE_AT_A_TIME, _quietly(), np.errstate(all="ignore"):
         try:
             _measure(cell, row)
         except Exception as error:
             unchecked = "" if row["seconds"] is None else "The draws were not checked. "
             row["error"] = unchecked + describe(error)
     return row, machine()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Hide the methods' warnings; but not from another thread, since the filters are global."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def describe(error: BaseException) -> str:
@@ -70,17 +82,18 @@ def describe(error: BaseException) -> str:
 def _measure(cell: Cell, row: Row) -> None:
     plan, size = plan_for(cell.problem, cell.name, cell.method), cell.size
     row["exact"] = plan.exact
-    spare = cell.stream().spawn(1)[0]
-    _as_result(plan.draw(1, spare), 1)  # compiles whatever needs it
-    _refuse_if_slow(plan, size, spare, cell.max_seconds)
+    draw, rng, spare = plan.draw, cell.stream(), cell.stream().spawn(1)[0]
+    _run_pilots(cell, plan, spare)
     # Counting slows a method down, so it has a run of its own, on the same stream.
     counts = plan.count(size, cell.stream()) if plan.count else Counts()
-    draw, rng = plan.draw, cell.stream()
     result, seconds = timed(lambda: draw(size, rng))
     draws = _as_result(result, size)
+    setups, key = cell.problem.setup_seconds, (cell.name, cell.repeat)
+    if size == 1 or key not in setups:
+        setups[key] = seconds if size == 1 else timed(lambda: draw(1, spare))[1]
     row.update(
         seconds=seconds,
-        setup_seconds=seconds if size == 1 else timed(lambda: draw(1, spare))[1],
+        setup_seconds=setups[key],
         evaluations=counts.evaluations,
         acceptance_rate=counts.acceptance_rate,
     )
@@ -90,19 +103,28 @@ def _measure(cell: Cell, row: Row) -> None:
         row["pvalue"] = _pvalue(draws, tested, cell.problem)
 
 
-def _refuse_if_slow(plan: Plan, size: int, rng: np.random.Generator, limit: float) -> None:
-    """Try ever larger pilots, until one shows that the cell fits in the limit or that it cannot."""
-    pilot = 1
-    while pilot < size:
-        seconds = timed(lambda: plan.draw(pilot, rng), again=False)[1]  # noqa: B023
-        expected = seconds * size / pilot
-        if expected <= limit and pilot >= min(size // 10, PILOT_SIZE):
+def _run_pilots(cell: Cell, plan: Plan, rng: np.random.Generator) -> None:
+    """Warm the method up, and try ever larger sizes until it is clear whether the cell fits."""
+    known, limit = cell.problem.pilot_seconds, cell.max_seconds
+
+    def seconds_for(size: int) -> float:
+        if (cell.name, size) not in known:
+            if size <= LEAST_PILOT:  # one draw and several may each have code to compile
+                _as_result(plan.draw(size, rng), size)
+            known[cell.name, size] = timed(lambda: plan.draw(size, rng), again=False)[1]
+        return known[cell.name, size]
+
+    setup, pilot = seconds_for(1), LEAST_PILOT
+    while pilot <= cell.size:
+        seconds, growth = seconds_for(pilot), cell.size / pilot
+        if seconds * growth <= limit or 4 * pilot > cell.size:
             return
-        if expected > limit and seconds > limit / 20 and pilot > 1:
+        # Short pilots say little, since an adaptive method grows cheaper as it goes.
+        if seconds - setup > limit / 20 and (seconds - setup) * growth > limit:
             raise ArsError(
-                f"skipped, since {size:,} draws would take more than max_seconds = {limit:g}."
+                f"skipped, since {cell.size:,} draws would take more than max_seconds = {limit:g}."
             )
-        pilot *= 10
+        pilot *= 8
 
 
 def _as_result(result: Any, size: int) -> Floats:
@@ -123,11 +145,13 @@ def _independent_part(
         return 1 / (1 / draws.size + 1 / counts.pool_ess), tested
     if not (is_correlated(draws) if plan.chain is None else plan.chain):
         return float(draws.size), draws
+    if draws.size < LEAST_CHAIN:
+        return None, draws[:0]
     ess = effective_size(draws[None])
     try:
         return ess, check.thinned(draws[None], ess)[0]
     except ArsError:
-        return (ess if draws.size >= 100 else None), draws[:0]
+        return ess, draws[:0]
 
 
 def _pvalue(draws: Floats, tested: Floats, problem: Problem) -> float:

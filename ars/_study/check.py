@@ -78,8 +78,8 @@ def check_draws(
     """Test whether draws follow a target, in its body and far into both tails.
 
     The counts of draws below 30 to 70 of the target's quantiles are held against exact
-    simultaneous binomial bands. The quantiles come from the scipy distribution or by quadrature,
-    never from a sampler.
+    simultaneous binomial bands, and tested together for a shift or a change of scale. The
+    quantiles come from the scipy distribution or by quadrature, never from a sampler.
 
     Parameters
     ----------
@@ -134,6 +134,8 @@ def check_draws(
         reason += f", worth {ess:,.0f} independent ones and thinned to {tested.size:,}"
     if strays:
         reason += f"; {strays:,} lie outside the support ({reference.lower:g}, {reference.upper:g})"
+    elif pvalue <= alpha and all(row["inside"] for row in rows):
+        reason += "; no one quantile is outside its band, but together they are shifted or scaled"
     if correlated and not chain:
         reason += "; they are serially correlated, so if they are a Markov chain, say chain=True"
     return DrawCheck(bool(passed), pvalue, correlated, ess, reason + ".", rows)

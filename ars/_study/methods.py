@@ -19,10 +19,10 @@ from ars._samplers.rejection import RejectionSampler
 from ars._samplers.sample import sample
 from ars._samplers.slice import SliceSampler
 from ars._study import peers
+from ars._study.callables import scalar_logpdf
 from ars._study.plan import Counts, Plan
 from ars._study.problem import Problem
 from ars._study.reference import Reference
-from ars._study.scalars import scalar_logpdf
 from ars._target.target import Target
 
 POOL_FACTOR = 5  # weighted points for each one resampled
@@ -43,7 +43,7 @@ def _from_sampler(make: Callable[..., Sampler], exact: bool, chain: bool = False
 
 
 def _adaptive(target: Target) -> Plan:
-    """Timed through ``ars.sample`` as a user would call it: a function is a new target each time."""
+    """Timed through ``ars.sample`` as users call it: a function is a new target each time."""
     function, dlogpdf = target._function, target._dlogpdf
     support = None if target.support == (-np.inf, np.inf) else target.support
 

@@ -9,10 +9,9 @@ import numpy as np
 from scipy.stats import sampling
 
 from ars._errors import ArsError
-from ars._samplers.base import Floats
+from ars._study.callables import array_density, scalar_density
 from ars._study.plan import Counts, Plan
 from ars._study.reference import Reference
-from ars._study.scalars import scalar_density
 
 RECTANGLE_MARGIN = 1.001  # for the maxima that fall between the points of the quadrature
 LEAST_ACCEPTANCE = 1e-3
@@ -55,24 +54,26 @@ def _unuran(method: Any, reference: Reference, functions: dict[str, Any]) -> Pla
             pdf.points, min(1.0, math.exp(reference.log_mass + log_scale) / sampler.hat_area)
         )
 
+    try:
+        draw(None, np.random.default_rng(0))
+    except sampling.UNURANError as error:  # its text starts with a serial number
+        raise ArsError(f"scipy refuses this target: {str(error).split('] ', 1)[-1]}") from error
     return Plan(draw, count, exact=True)
 
 
 def ratio_of_uniforms(reference: Reference, proposal: Any) -> Plan:
     """Ratio of uniforms, given a vectorised density and the least rectangle about the mode."""
-    mode, grid = reference.mode, reference.quadrature.grid
-    top, heights = _height(reference, mode), reference.target._heights
-    v = RECTANGLE_MARGIN * (grid.x - mode) * np.exp((grid.known - top) / 2)
-    box = {"umax": RECTANGLE_MARGIN, "vmin": min(v.min(), 0.0), "vmax": max(v.max(), 0.0)}
-    area = 2 * box["umax"] * (box["vmax"] - box["vmin"])
-    if not reference.log_mass - top - math.log(area) > math.log(LEAST_ACCEPTANCE):
+    mode, grid, pdf = reference.mode, reference.quadrature.grid, array_density(reference)
+    top = _height(reference, mode)
+    v = (grid.x - mode) * np.exp((grid.known - top) / 2)
+    vmin, vmax = min(v.min(), 0.0), max(v.max(), 0.0)
+    if not reference.log_mass - top > math.log(2 * (vmax - vmin) * LEAST_ACCEPTANCE):
         raise ArsError(
             "ratio of uniforms needs a bounded density with tails no heavier than 1/x**2: "
             f"its rectangle here would accept under {LEAST_ACCEPTANCE:.1%} of the points."
         )
-
-    def pdf(x: Floats) -> Floats:
-        return np.exp(heights(x) - top)
+    umax = RECTANGLE_MARGIN * math.sqrt(pdf(np.array([mode]))[0])
+    box = {"umax": umax, "vmin": umax * vmin, "vmax": umax * vmax}
 
     def draw(size: int, rng: np.random.Generator, pdf: Any = pdf) -> Any:
         return sampling.RatioUniforms(pdf, **box, c=mode, random_state=rng).rvs(size)

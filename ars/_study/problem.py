@@ -21,6 +21,8 @@ class Problem:
     def __init__(self, name: str, target: Target, proposal: Any, regime: str) -> None:
         self.name, self.target, self.proposal, self.regime = name, target, proposal, regime
         self.plans: dict[str, Plan | Exception] = {}
+        self.pilot_seconds: dict[tuple[str, int], float] = {}  # by method and size
+        self.setup_seconds: dict[tuple[str, int], float] = {}  # by method and repeat
         self._token = uuid.uuid4().hex
 
     @cached_property

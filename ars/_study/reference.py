@@ -13,6 +13,7 @@ from ars._study.survey import probe
 from ars._target.target import Target
 
 DISTRIBUTION_ERROR = 1e-7
+DATA_HINTS = 128
 
 
 class Reference:
@@ -35,6 +36,7 @@ class Reference:
     def quadrature(self) -> Quadrature:
         """The target's integral, whether or not it has a distribution function of its own."""
         hints = self.quantiles(np.arange(1, 16) / 16) if self._distribution else self._hints
+        hints = np.append(hints, _numbers_in(self.target))
         return Quadrature(self._heights, self.lower, self.upper, hints)
 
     @property
@@ -75,6 +77,16 @@ class Reference:
             self._distribution = None
             return self.quadrature.quantiles(levels)
         return points
+
+
+def _numbers_in(target: Target) -> Floats:
+    """The target's own numbers, with both signs: a narrow, distant peak is usually at one."""
+    numbers = [value for value in target._params.values() if isinstance(value, float)]
+    if target._formula is not None:
+        numbers += [float(atom) for atom in target._formula.expr.atoms() if atom.is_Rational]
+    for column in target._data.values():
+        numbers += column[:: 1 + column.size // DATA_HINTS].tolist()
+    return np.outer([-1.0, 1.0], numbers).ravel()
 
 
 def _whole_distribution(target: Target) -> Any:

@@ -1,4 +1,4 @@
-"""A target as the plain Python functions of one float that a careful user would write.
+"""A target as the plain Python functions that a careful user would write.
 
 scipy's samplers call back into Python, so slow callables would be a slander on them. A formula
 is printed as Python by sympy, and the print is used if it agrees with the compiled formula.
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ars._samplers.base import Floats
 from ars._study.reference import Reference
 
 Scalar = Callable[[float], float]
@@ -18,6 +19,7 @@ Scalar = Callable[[float], float]
 PROBE_LEVELS = np.array([1e-9, 1e-4, 0.03, 0.3, 0.6, 0.97, 1 - 1e-4, 1 - 1e-9])
 FAR_POINTS = np.outer([-1, 1], [0, 1e3, 1e10, 1e30]).ravel()
 MAX_PLAIN_HEIGHT = 30.0  # a density further from 1 than exp of this is scaled
+FEW_POINTS = 16  # for so few, a loop is faster than numpy
 FAILURES = (ArithmeticError, ValueError, TypeError, NameError)
 
 
@@ -64,6 +66,26 @@ def scalar_density(reference: Reference) -> Density:
     return _scaled(scalar_logpdf(reference), slope, top)
 
 
+def array_density(reference: Reference) -> Callable[[Floats], Floats]:
+    """The density on the scale of ``scalar_density``, for arrays that may leave the support."""
+    target, lower, upper = reference.target, reference.lower, reference.upper
+    pdf, mode = scalar_density(reference).pdf, np.array([reference.mode])
+    shift = reference.logpdf(mode)[0] - math.log(pdf(reference.mode))
+    points = reference.quantiles(PROBE_LEVELS)
+    expected = np.exp(reference.logpdf(points) - shift)
+    plain: Any = target._formula and _printed(reference, "pdf", points, expected, 0, "numpy")
+    whole_line = (lower, upper) == (-math.inf, math.inf)
+
+    def density(x: Floats) -> Any:
+        if x.size <= FEW_POINTS:
+            return np.array([pdf(point) if lower < point < upper else 0.0 for point in x.tolist()])
+        if not plain:
+            return np.exp(target._heights(x) - shift)
+        return plain(x) if whole_line else np.where((lower < x) & (x < upper), plain(x), 0.0)
+
+    return density
+
+
 def _compiled(reference: Reference) -> Callable[[int, float], float]:
     """The compiled formula's height (part 0) or slope (part 1): always right, but slow to call."""
     evaluate = reference.target._native().evaluate
@@ -96,32 +118,36 @@ def _scaled(logpdf: Any, dlogpdf: Any, top: float) -> Density:
 
 
 def _printed(
-    reference: Reference, kind: str, points: Any, expected: Any, slack: float
+    reference: Reference, kind: str, points: Any, expected: Any, slack: float, module: str = "math"
 ) -> Scalar | None:
     """The formula's print of this kind, unless it fails to give the expected values."""
     target = reference.target
     try:
-        function = _print(target._formula, kind)
+        function = _print(target._formula, kind, module)
         parameters = target._ordered(target._params)
         plain: Scalar = partial(function, *parameters) if parameters else function
-        found = [float(plain(x)) for x in points.tolist()]
+        found = [float(plain(x)) for x in points.tolist()] if module == "math" else plain(points)
     except (*FAILURES, NotImplementedError):
         return None
     return plain if np.allclose(found, expected, rtol=1e-9, atol=slack) else None
 
 
 @lru_cache(maxsize=64)
-def _print(formula: Any, kind: str) -> Any:
+def _print(formula: Any, kind: str, module: str) -> Any:
     import sympy
 
     x, expr = formula.variable, formula.expr.evalf(17)  # exact powers of numbers could be huge
     if kind in ("pdf", "dpdf"):
-        expr = sympy.powsimp(sympy.exp(expr), combine="exp")
+        # As a user would write it: a*log(u) - v becomes u**a * exp(-v).
+        terms = [term.as_independent(x, as_Add=False) for term in sympy.Add.make_args(expr)]
+        powers = [part.args[0] ** weight for weight, part in terms if part.func is sympy.log]
+        rest = [weight * part for weight, part in terms if part.func is not sympy.log]
+        expr = sympy.Mul(*powers, sympy.exp(sympy.Add(*rest)))
     if kind in ("dpdf", "slope"):
-        expr = sympy.factor_terms(expr.diff(x))
+        expr = sympy.factor_terms(sympy.powsimp(expr.diff(x), combine="exp"))
     # With dummify, none of the user's names reaches the generated code.
     arguments = [*formula.parameters, x]
-    return sympy.lambdify(arguments, expr, ["math", "scipy"], dummify=True, cse=True)
+    return sympy.lambdify(arguments, expr, [module, "scipy"], dummify=True, cse=True)
 
 
 def _guarded(plain: Scalar, careful: Scalar, reference: Reference) -> Scalar:
