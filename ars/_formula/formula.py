@@ -136,7 +136,11 @@ class Formula:
         meanings = {
             s: exact(given[s.name]) if s.name in given else s for s in self.expr.free_symbols
         }
-        return adopt(self.expr, Builder(), meanings) if given else self.expr
+        try:
+            return adopt(self.expr, Builder(), meanings) if given else self.expr
+        except FormulaError as error:
+            listed = ", ".join(f"{name} = {value:g}" for name, value in values)
+            raise FormulaError(f"with {listed} written into the formula, {error}") from None
 
     @functools.cached_property
     def guarded(self) -> Expr:

@@ -44,7 +44,7 @@ def _ball(expr: Expr, known: dict[Expr, Any], rows: Sequence[Mapping[Expr, Any]]
     if expr.is_Add or expr.is_Mul:
         ball = sum(balls) if expr.is_Add else math.prod(balls)
     elif expr.is_Pow:
-        ball = _power(*balls, expr.exp)
+        ball = _power(balls[0], balls[1], expr.exp)
     elif isinstance(expr, Guard):
         ball = arb.nan() if balls[0] < 0 or balls[0].is_nan() else arb(0)
     else:

@@ -11,6 +11,7 @@ from ars._native.density import Native, as_density, evaluate
 from ars._native.intrinsics import raise_pending
 from ars._native.jit import entry
 from ars._target import distributions, functions
+from ars._target.values import own_index
 
 if TYPE_CHECKING:
     from ars._target.target import Target
@@ -73,8 +74,7 @@ def _of_formula(target: "Target", x: Any, is_inside: Any) -> NDArray[np.float64]
 
 def _of_element(target: "Target", place: tuple[int, ...], x: float, is_end: bool) -> float:
     """At one place in the broadcast of the points with the target's own shape."""
-    trailing = zip(place[len(place) - len(target._shape) :], target._shape, strict=True)
-    function = target._callables(tuple(i % length for i, length in trailing))[0]
+    function = target._callables(own_index(target._shape, place))[0]
     return functions.at_end(function, x) if is_end else functions.one_number(function(x), x)
 
 

@@ -281,7 +281,7 @@ class Target:
     def _params_at(self, index: tuple[int, ...]) -> dict[str, Any]:
         """The parameters of one element."""
         return {
-            name: float(np.broadcast_to(value, self._shape)[index])
+            name: value.item(values.own_index(value.shape, index))
             if type(value) is np.ndarray
             else value
             for name, value in self._params.items()

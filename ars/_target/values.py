@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -18,6 +19,11 @@ _SCALARS = frozenset((float, int, np.float64, np.int64))
 def first_index(mask: Any) -> tuple[int, ...]:
     """The index of the first true element."""
     return tuple(int(i) for i in np.unravel_index(np.argmax(mask), np.shape(mask)))
+
+
+def own_index(shape: tuple[int, ...], index: tuple[int, ...]) -> tuple[int, ...]:
+    """Where, in an array of this shape, an element of its broadcast comes from."""
+    return tuple(map(operator.mod, index[len(index) - len(shape) :], shape))
 
 
 def at_index(index: tuple[int, ...]) -> str:
