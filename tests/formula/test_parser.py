@@ -144,7 +144,7 @@ def test_numbers_on_which_sympy_would_work_for_ever():
     assert Target("(12x)^0.623456789123").logpdf(2) == pytest.approx(24**0.623456789123, 1e-14)
     assert Target.from_pdf("x^1999/gamma(2000)").logpdf(1) == pytest.approx(-math.lgamma(2000))
     assert Target("lgamma(a) + x", params={"a": 1e9})._exact_expr().has(10**9)
-    with pytest.raises(FormulaError, match="with n = 1e.08 written into"):
+    with pytest.raises(FormulaError, match=r"with n = 1e\+08 written into"):
         Target("-(3x)^n", (0, None), params={"n": 1e8})._exact_expr()
 
 
