@@ -35,6 +35,8 @@ _DISTANCE = sympy.Symbol("the distance", real=True)
 class FormulaJoint(Joint):
     """A formula. Its densities read the unknowns, then a direction, then the constants."""
 
+    audit_ratio = 6.0
+
     def __init__(self, source: Any, init: Any, support: Any, data: Any) -> None:
         if not hasattr(init, "items") or not isinstance(support, Mapping | None):
             raise TargetError(
@@ -79,14 +81,15 @@ class FormulaJoint(Joint):
                     names=sorted(wrong),
                 )
         given = sorted(names.intersection(offered))
-        constants = read_params({name: data[name] for name in given if not np.iterable(data[name])})
+        numbers = read_params({name: data[name] for name in given if not np.iterable(data[name])})
+        constants = {name: float(value) for name, value in numbers.items()}
         columns = tuple(name for name in given if name not in constants)
         formula = formula_of(source, (*self.labels[1:], *constants), columns, self.labels[0])
         if formula.has_sum and not columns:
             raise FormulaError("sum(...) runs over columns of data: pass them as data={...}.")
         # With p = 4, x**p must mean what x**4 does, for negative x too.
         powers = {s.name for power in formula.expr.atoms(sympy.Pow) for s in power.exp.free_symbols}
-        literals = {name: float(constants.pop(name)) for name in sorted(powers & constants.keys())}
+        literals = {name: constants.pop(name) for name in sorted(powers & constants.keys())}
         self._constants = constants
         return formula.with_literals(literals) if literals else formula
 
@@ -164,7 +167,9 @@ class FormulaJoint(Joint):
             support = self.lower[k], self.upper[k]
             screen(Target(expr, support, params=params, data=data or None, var=label))
         except NotLogConcaveError as error:
-            plain = not_log_concave(error.points or (), error.gap or 0.0, "")
+            if error.points is None or error.gap is None:
+                raise
+            plain = not_log_concave(error.points, error.gap, "")
             found = vars(error).get("params", {})
             plain.__dict__["params"] = {name: found[name] for name in others if name in found}
             raise plain from None
@@ -180,20 +185,25 @@ def _terms_with(expr: Expr, unknown: Expr) -> Expr:
     )
 
 
+class _Fenced(MachineCode):
+    """``density`` where ``deficit`` is 0, and -inf elsewhere: a domain that is no box."""
+
+    def __init__(self, density: Any, deficit: Any) -> None:
+        self._callees = density, deficit  # Their addresses hold only while they live.
+        module = ir.Module()
+        function = ir.Function(module, DENSITY_TYPE, "density")
+        builder = ir.IRBuilder(function.append_basic_block())
+
+        def call(code: Any) -> Any:
+            pointer = builder.inttoptr(INTEGER(code.address), DENSITY_TYPE.as_pointer())
+            return builder.call(pointer, function.args)
+
+        with builder.if_then(builder.fcmp_unordered("<", call(deficit), DOUBLE(0.0))):
+            builder.ret(DOUBLE(-math.inf))
+        builder.ret(call(density))
+        super().__init__(module)
+
+
 @functools.lru_cache(maxsize=256)
 def _fenced(density: Any, deficit: Any) -> MachineCode:
-    """``density`` where ``deficit`` is 0, and -inf elsewhere: a domain that is no box."""
-    module = ir.Module()
-    function = ir.Function(module, DENSITY_TYPE, "density")
-    builder = ir.IRBuilder(function.append_basic_block())
-
-    def call(code: Any) -> Any:
-        pointer = builder.inttoptr(INTEGER(code.address), DENSITY_TYPE.as_pointer())
-        return builder.call(pointer, function.args)
-
-    with builder.if_then(builder.fcmp_unordered("<", call(deficit), DOUBLE(0.0))):
-        builder.ret(DOUBLE(-math.inf))
-    builder.ret(call(density))
-    code = MachineCode(module)
-    vars(code)["callees"] = density, deficit  # Their addresses hold only while they live.
-    return code
+    return _Fenced(density, deficit)

@@ -189,7 +189,7 @@ class _Run:
             memory[:size], steps, values, scales, self.methods, box, memory[size : 2 * size]
         )
         chain.bind(joint.densities(memory, steps, along_axes, chain.position))
-        chain.lines["audited"] = not self.is_proved
+        chain.lines["audit_ratio"] = 0 if self.is_proved else joint.audit_ratio
         return chain
 
     def axis_chains(self, count: int) -> list[Chain]:
@@ -199,7 +199,7 @@ class _Run:
         return [self._chain(point, axes, point, scales, True) for point, scales in starts]
 
     def whitened_chains(self, count: int) -> list[Chain]:
-        """A short run along the axes finds an inner point and rough scales; Newton does the rest."""
+        """A short run along the axes finds an inner point and rough scales, for whitening."""
         joint, pilot = self.joint, Schedule(_PILOT_SWEEPS // 2, 1, _PILOT_SWEEPS // 2, 1, False)
         points = self.sample(self.axis_chains(1), pilot, False)[0][0]
         inner = max(points.mean(axis=0), points[-1], key=joint.probe)

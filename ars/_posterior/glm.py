@@ -49,7 +49,7 @@ def glm(
     Parameters
     ----------
     X : array_like, DataFrame or dict
-        The predictors, of shape (rows, columns), or (rows,) for one. Column names label the summary.
+        The predictors, of shape (rows, columns), or (rows,) for one. Names label the summary.
     y : array_like
         The responses: 0 or 1, successes out of ``trials``, or Poisson counts.
     family : {"logistic", "probit", "cloglog", "poisson"}
@@ -178,7 +178,7 @@ def _first_guess(model: Regression) -> tuple[Floats, Floats]:
         weights = successes * failures / (successes + failures)
     data = np.column_stack([model.design, links - model.offset]) * np.sqrt(weights)[:, None]
     prior = np.column_stack([np.diag(model.prior_rate), model.prior_mean * model.prior_rate])
-    triangle = np.linalg.qr(np.concatenate([data, prior]), "r")[: len(prior)]
+    triangle = np.asarray(np.linalg.qr(np.concatenate([data, prior]), "r"))[: len(prior)]
     basis = np.linalg.inv(triangle[:, :-1])
     return basis @ triangle[:, -1], basis
 

@@ -24,6 +24,7 @@ class Joint(ABC):
     start: Floats
     lower: Floats
     upper: Floats
+    audit_ratio = 2.0  # See the driver. A function's rounding may look like a bend further out.
 
     @abstractmethod
     def log_density(self, point: Floats) -> float:
@@ -159,7 +160,7 @@ class FunctionJoint(Joint):
             readings.append(_as_box(zip(*support, strict=True), start.shape))
         boxes = [box for box in readings if box is not None]
         fitting = [box for box in boxes if ((box[0] < start) & (start < box[1])).all()]
-        if not boxes or (len(fitting) == 2 and not np.array_equal(*fitting)):
+        if not boxes or (len(fitting) == 2 and not np.array_equal(fitting[0], fitting[1])):
             raise TargetError(
                 f"support {support!r} {'is ambiguous' if boxes else 'cannot be read'}. Give "
                 "(lower, upper) as two numbers or two numpy arrays with lower < upper, or a dict "

@@ -9,8 +9,17 @@ from ars._samplers.markov.driver import Method
 from ars._samplers.markov.sampler import MarkovSampler
 
 _LEVELS = np.linspace(0, 1, 25)
-_RUNGS = 50  # each side; they reach about 10**8 times as far as the first
+_RUNGS, _FLIGHTS = 48, 4  # each side; a flight of them is evaluated at a time
 _DEPTH = 1e4  # Rungs stop where the log-density has fallen by this much.
+
+
+def _ladder(start: float, bound: float, step: float) -> Floats:
+    """Points from ``start`` at growing distances, out to 10**8 steps or ever nearer ``bound``."""
+    rungs, x, step = np.empty(_RUNGS), float(start), math.copysign(step, bound - start)
+    for i in range(_RUNGS):
+        rungs[i] = x = x + min(step, 0.75 * (bound - x), key=abs)
+        step *= 1.45
+    return rungs
 
 
 class MetropolisSampler(MarkovSampler):
@@ -20,7 +29,7 @@ class MetropolisSampler(MarkovSampler):
     draws are dependent, and follow the target in the long run: ``exact`` is false. A peak that is
     both narrow and far from the rest may never be found.
 
-    Needs only the log-density. Set-up is a pilot run of about 800 evaluations, which places the
+    Needs only the log-density. Set-up is a pilot run of about 900 evaluations, which places the
     hull's first nodes with no regard to ``start``; a draw takes little more than one.
 
     Parameters
@@ -54,17 +63,13 @@ class MetropolisSampler(MarkovSampler):
         hull up there, and rejections then trace that peak.
         """
         line = self._chain.lines
-        knots = np.quantile(pilot, _LEVELS).tolist()
-        floor = float(line["height"][0]) - _DEPTH
-        for x, bound in zip((knots[0], knots[-1]), self.target.support, strict=True):
-            step = math.copysign(line["jump"][0] / 2, bound - x)
-            for _ in range(_RUNGS):
-                x += min(step, 0.75 * (bound - x), key=abs)
-                step *= 1.45
-                height = self._height(x)
-                if not height < math.inf or -math.inf < height < floor:
+        knots = [np.quantile(pilot, _LEVELS)]
+        floor = line["height"][0] - _DEPTH
+        for end, bound in zip(knots[0][[0, -1]], self.target.support, strict=True):
+            for rungs in np.split(_ladder(end, bound, line["jump"][0] / 2), _FLIGHTS):
+                heights = self._heights(rungs)
+                knots.append(rungs[(floor < heights) & (heights < math.inf)])
+                if not ((heights == -math.inf) | (floor < heights)).all():
                     break
-                if height > -math.inf:
-                    knots.append(x)
-        self._chain.knots = np.array(knots)
+        self._chain.knots = np.concatenate(knots)
         line["mean"], line["spread"] = 0.0, 1.0

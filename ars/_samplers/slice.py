@@ -10,8 +10,8 @@ class SliceSampler(MarkovSampler):
     The draws are dependent, and follow the target in the long run: ``exact`` is false. The chain
     crosses between nearby peaks, but may never find a distant one.
 
-    Needs only the log-density. Set-up is a pilot run of about 700 evaluations, which sets the
-    interval's width; a draw takes about 7.
+    Needs only the log-density. Set-up is a pilot run of about 800 evaluations, which sets the
+    interval's width; a draw takes about 8.
 
     Parameters
     ----------

@@ -12,8 +12,10 @@ BEETLES = {
 }
 # Dalal, Fowlkes and Hoadley (1989): launch temperature (F), and whether an O-ring was damaged.
 CHALLENGER = {
-    "T": [53, 57, 58, 63, 66, 67, 67, 67, 68, 69, 70, 70, 70, 70, 72, 73, 75, 75, 76, 76, 78, 79, 81],
-    "y": [1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0],
+    "T": [53, 57, 58, 63, 66, 67, 67, 67, 68, 69, 70, 70,
+          70, 70, 72, 73, 75, 75, 76, 76, 78, 79, 81],
+    "y": [1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0,
+          1, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0],
 }  # fmt: skip
 # George, Makov and Smith (1993): thousands of hours run, and failures, of ten pumps.
 PUMPS = {
@@ -22,8 +24,10 @@ PUMPS = {
 }
 # Crowder (1978): seeds that germinated out of n on 21 plates, by seed type and root extract.
 SEEDS = {
-    "r": np.array([10, 23, 23, 26, 17, 5, 53, 55, 32, 46, 10, 8, 10, 8, 23, 0, 3, 22, 15, 32, 3]),
-    "n": np.array([39, 62, 81, 51, 39, 6, 74, 72, 51, 79, 13, 16, 30, 28, 45, 4, 12, 41, 30, 51, 7]),
+    "r": np.array([10, 23, 23, 26, 17, 5, 53, 55, 32, 46, 10,
+                   8, 10, 8, 23, 0, 3, 22, 15, 32, 3]),
+    "n": np.array([39, 62, 81, 51, 39, 6, 74, 72, 51, 79, 13,
+                   16, 30, 28, 45, 4, 12, 41, 30, 51, 7]),
     "x1": np.repeat([0, 1], [11, 10]),
     "x2": np.repeat([0, 1, 0, 1], [5, 6, 5, 5]),
 }  # fmt: skip

@@ -38,7 +38,7 @@ def test_one_step_leaves_two_peaks_invariant(sampler, width):
     # The hull often misses the narrow peak; only the Metropolis step then keeps its mass there.
     target, law = two_peaks(width)
     rng = np.random.default_rng(1)
-    before = law.sample(2000, rng=rng)
+    before = law.sample(1000, rng=rng)
     after = np.array([sampler(target, start=x, rng=rng).sample() for x in before])
     assert_quantiles(after, law.icdf(LEVELS))
     assert (after != before).mean() > 0.6

@@ -80,7 +80,7 @@ class Chain:
         fields(self._buffer)["metropolis"] = False
 
     def position(self, k: int) -> float:
-        """A point with density on line k, even in the middle of its update; NaN if none is known."""
+        """A point with density on line k, even amid its update; NaN if none is known."""
         hull = fields(self._buffer)
         if self.lines["method"][k] != Method.SEARCH:
             return float(self.lines["value"][k])

@@ -37,7 +37,8 @@ LINE = np.dtype(
     [
         ("density", DENSITY),
         ("method", "i8"),
-        ("audited", "i8"),  # ARS: log-concavity is not proved, so look far afield now and then
+        # ARS, if log-concavity is not proved, now and then lays a ladder of nodes far afield:
+        ("audit_ratio", "f8"),  # of the distances of successive rungs; 0 for no ladder
         ("value", "f8"),
         ("height", "f8"),  # the log-density at the value, while no other line has moved; or NaN
         ("stays", "i8"),  # updates in a row that left the value as it was
@@ -52,7 +53,7 @@ LINE = np.dtype(
 
 MAX_STAYS = 10_000
 _AUDIT_EVERY = 64  # sweeps
-_AUDIT_REACH = 6  # doublings of the conditional standard deviation
+_AUDIT_RUNGS = 6  # each side
 _LEAST_RATE = 0.02  # of learning
 
 
@@ -94,12 +95,12 @@ def _exact_move(hull: Any, line: Any, audit: bool) -> float:
     if not hull.density.has_slope:
         hint(hull, centre)
     reach = line.jump * (1.1 if hull.density.has_slope else 1.5)
-    for _ in range(_AUDIT_REACH if audit else 1):
+    for _ in range(_AUDIT_RUNGS if audit else 1):
         hint(hull, max(centre - reach, 0.1 * centre + 0.9 * hull.lower))
         hint(hull, min(centre + reach, 0.1 * centre + 0.9 * hull.upper))
         if hull.count == 0:  # The support is narrower than stated; this point is known to be in.
             hint(hull, line.value)
-        reach *= 2
+        reach *= line.audit_ratio
     return draw(hull)
 
 
@@ -186,7 +187,7 @@ def advance(
         if lines.size > 1:
             line.height = math.nan
         if line.method == Method.ARS.value:
-            audit = line.audited and (sweep < 4 or sweep % _AUDIT_EVERY == 0)
+            audit = line.audit_ratio > 0 and (sweep < 4 or sweep % _AUDIT_EVERY == 0)
             value = _exact_move(hull, line, audit)
         elif line.method == Method.SEARCH.value:
             value = _search_move(hull, line)

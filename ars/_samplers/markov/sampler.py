@@ -67,18 +67,18 @@ class MarkovSampler(Sampler):
             self._native = native
         return self._native
 
-    def _height(self, x: float) -> float:
+    def _heights(self, points: Floats) -> Floats:
         lower, upper = self.target.support
-        if not lower < x < upper:
-            return -math.inf
-        self._looks += 1
-        return float(self._bind().evaluate([x])[0][0])
+        inside, heights = (lower < points) & (points < upper), np.full(len(points), -math.inf)
+        heights[inside] = self._bind().evaluate(points[inside])[0]
+        self._looks += int(inside.sum())
+        return heights
 
     def _checked(self, start: Any) -> float:
         if np.ndim(start) or np.asarray(start).dtype.kind not in "iuf":
             raise TargetError(f"start must be one number, the chain's first state, not {start!r}.")
         self._chain.move_to(float(start))
-        height = self._height(float(start))
+        height = self._heights(np.array([start], float))[0]
         if not math.isfinite(height):
             raise TargetError(
                 f"the log-density is {height} at start = {start}. Start where the density is "
@@ -99,7 +99,7 @@ class MarkovSampler(Sampler):
                 raise
             chain.lines["method"] = Method.SLICE
             chain.move_to(start)
-            chain.lines["height"] = self._height(start)
+            chain.lines["height"] = self._heights(np.array([start]))
             chain.lines["jump"] = abs(start) / 1e3 or 1.0
 
     def _run_pilot(self) -> Floats:
