@@ -7,6 +7,7 @@ that makes such calls bounds their size.
 """
 
 import ctypes
+import gc
 import numbers
 import sys
 import threading
@@ -129,10 +130,12 @@ class _Worker(threading.Thread, Generic[Result]):
     def _must_not_be_interrupted(self) -> bool:
         """Half an import or a compilation would do lasting harm, and half a stop leave a thread."""
         frame: Any = sys._current_frames().get(self.ident or 0)
+        # An exception in a callback of the collector would be printed, and lost.
+        callbacks = [getattr(callback, "__code__", None) for callback in gc.callbacks]
         innermost = True
         while frame is not None:
             module = frame.f_globals.get("__name__", "")
-            if module.startswith(_FRAGILE):
+            if module.startswith(_FRAGILE) or frame.f_code in callbacks:
                 return True
             if innermost and module == __name__:
                 return True

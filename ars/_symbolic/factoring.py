@@ -66,10 +66,10 @@ def _in_exponentials(expr: Expr) -> Expr:
     )
 
 
-def _exponent_terms(exponent: Expr) -> dict[Expr, Expr]:
-    """The rational weight of each term; small polynomials are multiplied out, so that they meet."""
+def _exponent_terms(exponent: Expr, expanded: bool) -> dict[Expr, Expr]:
+    """The rational weight of each term; if asked, small polynomials are multiplied out."""
     powers = [abs(power.exp) for power in exponent.atoms(sympy.Pow) if power.exp.is_Rational]
-    if math.prod(powers) <= 16 and len(exponent.atoms(sympy.Add)) <= 4:
+    if expanded and math.prod(powers) <= 16 and len(exponent.atoms(sympy.Add)) <= 4:
         exponent = sympy.expand(exponent, power_base=False, power_exp=False, log=False)
     terms = (term.as_coeff_Mul(rational=True) for term in sympy.Add.make_args(exponent))
     return {term: weight for weight, term in terms}
@@ -83,8 +83,11 @@ class _Algebra:
         self.parts: list[Expr] = []
         self.ratios: dict[Expr, Ratio] = {}
         weights = defaultdict(list)
-        for call in expr.atoms(sympy.exp):
-            for term, weight in _exponent_terms(call.args[0]).items():
+        exponents = [call.args[0] for call in expr.atoms(sympy.exp)]
+        # Two bells share the factor exp(-x**2); one alone is best enclosed as it is written.
+        self.expands = len({frozenset(_exponent_terms(each, False)) for each in exponents}) > 1
+        for exponent in exponents:
+            for term, weight in _exponent_terms(exponent, self.expands).items():
                 weights[term].append(weight)
         # exp(x/2) and exp(-3*x) are both powers of exp(x/2).
         self.units = {}
@@ -113,7 +116,7 @@ class _Algebra:
         if expr.is_Mul:
             return _product([self.ratio(factor) for factor in expr.args])
         if isinstance(expr, sympy.exp):
-            terms = _exponent_terms(expr.args[0]).items()
+            terms = _exponent_terms(expr.args[0], self.expands).items()
             return _product([self._exponential(term, weight) for term, weight in terms])
         if expr.is_Pow and expr.exp.is_Rational:
             whole, fraction = divmod(expr.exp.p, expr.exp.q)

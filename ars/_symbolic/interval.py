@@ -295,6 +295,10 @@ def _sine_of_half_turns(turns: Interval) -> Interval:
     result = ends[0].join(ends[1])
     for peak, place in ((1, 0.5), (-1, -0.5)):
         first, last = (turns.low - place) / 2, (turns.high - place) / 2
+        first, last = (
+            end + inward if is_open and end.is_exact() and end.is_integer() else end
+            for end, is_open, inward in ((first, turns.low_open, 1), (last, turns.high_open, -1))
+        )
         if not first.ceil() > last.floor():
             result = result.join(Interval.of(peak, peak))
     return result.meet(whole)

@@ -11,10 +11,11 @@ from ars._formula.nodes import DataSum
 from ars._symbolic.assumptions import declared_box
 from ars._symbolic.domain import interior, prove_concave
 from ars._symbolic.predicate import box_of, compile_proof
+from ars._symbolic.proof import Proof
 from ars._symbolic.subdivision import Budget
 from ars._symbolic.terms import Variables, is_affine, total, weighted_terms
 
-_STEPS = 200_000
+_STEPS = 60_000
 _MOST_UNKNOWNS_IN_A_FORM = 40
 
 
@@ -33,13 +34,13 @@ def jointly_concave(
     columns = {symbol for symbol in others if symbol.name in data}
     box = declared_box(others) | box_of(columns, data)
     box |= {x: interior(*ends) for x, ends in zip(symbols, supports, strict=True)}
-    proof = prove_concave(
-        _without_concave_quadratic(expr, variables), variables, box, Budget(_STEPS)
-    )
-    cases = [
-        case for case in proof.cases if all(n.side.free_symbols <= columns for n in case.needs)
-    ]
-    return bool(compile_proof(proof._replace(cases=tuple(cases)), columns)(data))
+    rest = _without_concave_quadratic(expr, variables)
+    for steps in (0, _STEPS):  # The composition rules alone mostly do, and are quick.
+        cases = prove_concave(rest, variables, box, Budget(steps)).cases
+        known = [case for case in cases if all(n.side.free_symbols <= columns for n in case.needs)]
+        if compile_proof(Proof(tuple(known)), columns)(data):
+            return True
+    return False
 
 
 def _without_concave_quadratic(expr: Expr, variables: Variables) -> Expr:

@@ -54,7 +54,7 @@ class Question:
         formula = target._formula
         assert formula is not None
         self.target, self.formula = target, formula
-        self.obstacle = "no rule was tried"
+        self.obstacle = "the first attempt did not end in time"
         named = {symbol.name: symbol for symbol in (formula.variable, *formula.parameters)}
         name = formula.variable.name if var is None else getattr(var, "name", var)
         if not isinstance(name, str) or name not in named:

@@ -15,12 +15,13 @@ from ars._formula.functions import CONCAVE, CONVEX, FLAT, Piece
 from ars._formula.nodes import DataSum
 from ars._symbolic.arithmetic import REALS, Interval
 from ars._symbolic.interval import Box, Traits, enclose, traits_of
-from ars._symbolic.kinks import Branch, branches_of, slope_jump
+from ars._symbolic.kinks import Branch, branches_of, slope_jump, switches_of
 from ars._symbolic.proof import EVIDENT, NO_PROOF, Proof, Step, all_of, any_of
 from ars._symbolic.signs import Signs
 from ars._symbolic.subdivision import Budget
 from ars._symbolic.terms import (
     Variables,
+    as_difference,
     has_corners,
     is_affine,
     is_differentiable,
@@ -38,6 +39,7 @@ Attempt = Callable[[], Proof]
 WORDS = {CONVEX: "convex", CONCAVE: "concave"}
 _DIRECTIONS = {1: "rising", -1: "falling"}
 _LARGEST_DIFFERENTIATED = 160  # nodes
+_WIDENING = 8000  # steps
 
 
 class Rules:
@@ -121,7 +123,13 @@ class Rules:
         plain = tuple(term for term in bent if not term.has(DataSum))
         for group in dict.fromkeys((doubtful, smooth, plain)):
             if len(group) > 1 and set(group) & set(doubtful):
-                yield functools.partial(together, group)
+                attempt = functools.partial(together, group)
+                # With one condition in hand, a wider one is worth a short try only.
+                yield (
+                    functools.partial(self.budget.capped, _WIDENING, attempt)
+                    if each.cases
+                    else attempt
+                )
 
     def _weighted(
         self, claim: Callable[[Expr, int], Proof], term: Expr, weight: Expr, want: int
@@ -241,6 +249,11 @@ class Rules:
         if want == CONVEX and (expr.is_Add or isinstance(expr, DataSum | sympy.Max)):
             proof = self._each(self._positive_log_convex, expr.args)
             return proof.saying("log({}) is convex, as every part is log-convex", expr)
+        if want == CONCAVE and (difference := as_difference(expr)):
+            is_bell = isinstance(difference[0], sympy.erf | sympy.erfc)
+            if is_bell and all(is_affine(call.args[0], self.variables) for call in difference):
+                template = "log({}) is concave, as the normal mass between affine ends (Prékopa)"
+                return EVIDENT.saying(template, expr)
         traits = traits_of(expr)
         return self._of_call(expr, traits, want, of_log=True) if traits else NO_PROOF
 
@@ -266,15 +279,28 @@ class Rules:
     def _by_calculus(self, expr: Expr, want: int) -> Proof:
         if not self.budget.steps or size_of(expr) > _LARGEST_DIFFERENTIATED:
             return NO_PROOF
+        if (plainer := self._without_an_idle_corner(expr)) is not None:
+            naming = EVIDENT.saying("here {} equals {}", expr, plainer)
+            return all_of(self.box, [naming, self.curved(plainer, want)])
         symbol = sympy.Dummy("eta" if "u" in map(str, expr.free_symbols) else "u", real=True)
         found = through_predictor(expr, self.variables, symbol)
-        if found and len(found[0].free_symbols) > 1:
+        if found and len(expr.xreplace(found[1]).free_symbols) < len(expr.free_symbols):
             return self._in_its_predictor(expr, want, symbol, *found)
         moving = expr.free_symbols & self.variables
         if len(moving) > 1 or not self.budget.spend(expr, 4 * Budget.DIFFERENTIATING):
             return NO_PROOF
         method = self._across_kinks if has_corners(expr, moving) else self._by_derivative
         return method(expr, want, *moving)
+
+    def _without_an_idle_corner(self, expr: Expr) -> Expr | None:
+        """max(u, v) is u where u - v is never negative."""
+        for call in sympy.postorder_traversal(expr):
+            is_jump = isinstance(call, sympy.sign)
+            for switch, below, above in switches_of(call) if varies(call, self.variables) else ():
+                for side, value in ((1, above), (-1, below)):
+                    if self.signs.positive(side * switch, strictly=is_jump).is_outright:
+                        return expr.xreplace({call: value})
+        return None
 
     def _in_its_predictor(
         self, expr: Expr, want: int, symbol: Expr, predictor: Expr, replacements: dict[Expr, Expr]

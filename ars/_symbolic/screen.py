@@ -7,24 +7,25 @@ and a bend counts once high precision confirms it. All work is limited by steps,
 
 import functools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ars._errors import NotLogConcaveError, at_element, not_log_concave
 from ars._formula.formula import Formula
-from ars._native.density import DENSITY
 from ars._symbolic.assumptions import declared_box
 from ars._symbolic.domain import interior, prove_concave
-from ars._symbolic.predicate import Test, Values, box_of, compile_proof
+from ars._symbolic.predicate import Test, Values, compile_proof
 from ars._symbolic.subdivision import Budget
 from ars._symbolic.witness import Curve, Witness, find_witness
 from ars._target.target import Target
 
+if TYPE_CHECKING:
+    from ars._symbolic.scan import Scanner
+
 _PROOF_STEPS = 60_000
 _SEARCH_STEPS = 30_000
 _MOST_OWN_SUPPORTS = 3
-_MOST_CONFIRMED_ROWS = 5000
 
 
 def screen(target: Target) -> bool:
@@ -47,7 +48,8 @@ def screen(target: Target) -> bool:
         return True
     if 0 in target._shape:
         return False
-    known.scan(target, proved)
+    if bend := known.scanner.bend_of(target, proved):
+        raise _refusal(target, *bend)
     extent = (float(np.min(lower)), float(np.max(upper))) if target._shape else (lower, upper)
     if known.learn(*extent):
         proved = known.covers(values, lower, upper)
@@ -69,7 +71,6 @@ class _Knowledge:
         self.witnesses: list[Witness] = []  # only of a formula with no parameters or data
         self._studied: set[tuple[float, float]] = set()
         self._own_supports = 0
-        self._strikes: dict[tuple[bool, bool], Any] = {}
         self._prove(-math.inf, math.inf, steps=0)  # by the composition rules alone
 
     def covers(self, values: Values, lower: Any, upper: Any) -> Any:
@@ -121,34 +122,11 @@ class _Knowledge:
             self.always = True
         return proof.is_outright
 
-    def scan(self, target: Target, proved: Any) -> None:
-        """Refuse the target if an element that is not proved shows a bend."""
-        from ars._symbolic.scan import MUTED, RUNGS, first_bend  # Most never need it.
+    @functools.cached_property
+    def scanner(self) -> "Scanner":
+        from ars._symbolic.scan import Scanner  # Its compiled code is seldom needed.
 
-        formula, shape, (lower, upper) = self.formula, target._shape, target._support
-        if target._block.shape[1] > _MOST_CONFIRMED_ROWS:
-            return
-        if shape:
-            places = np.flatnonzero(~np.broadcast_to(proved, shape))
-            ends = [np.broadcast_to(end, shape).ravel() for end in (lower, upper)]
-            rows = np.column_stack([*ends, target._parameter_rows(shape)])[places]
-        else:
-            rows = np.array([[lower, upper, *target._ordered(target._params)]])
-        kind = rows.item(0) > -math.inf, rows.item(1) < math.inf
-        if (strikes := self._strikes.get(kind)) is None:
-            strikes = self._strikes[kind] = np.zeros(RUNGS, np.int64)
-        buffer, found = np.zeros(DENSITY.itemsize // 8, np.int64), np.empty(4)
-        for _ in range(RUNGS):
-            row = first_bend(formula.compiled.address, rows, target._block, strikes, buffer, found)
-            if row < 0:
-                return
-            values = dict(zip(formula.names, rows[row, 2:], strict=True))
-            data = dict(zip(formula.columns, target._block, strict=True))
-            box = box_of(formula.parameters, values)
-            curve = Curve(formula.expr, formula.variable, box, data, formula.conditions)
-            if witness := curve.confirm(tuple(found[:3].tolist())):
-                raise _refusal(target, witness, int(places[row]) if shape else 0)
-            strikes[int(found[3])] = MUTED  # Rounding misleads there, and would on every call.
+        return Scanner(self.formula)
 
 
 _knowledge_of = functools.lru_cache(maxsize=512)(_Knowledge)

@@ -12,11 +12,19 @@ from sympy import Expr
 from ars._formula.nodes import DataSum
 from ars._symbolic.arithmetic import REALS, Interval
 from ars._symbolic.factoring import factors_of
-from ars._symbolic.interval import Box, enclose
+from ars._symbolic.interval import Box, enclose, traits_of
 from ars._symbolic.polygamma import stand_ins
 from ars._symbolic.proof import EVIDENT, NO_PROOF, Need, Proof, all_of, any_of, needing
 from ars._symbolic.subdivision import Budget, is_positive_by_pieces, without_facts
-from ars._symbolic.terms import Variables, is_differentiable, size_of, varies, weighted_terms
+from ars._symbolic.terms import (
+    Variables,
+    as_difference,
+    is_differentiable,
+    size_of,
+    total,
+    varies,
+    weighted_terms,
+)
 
 _LARGEST_EXPRESSION = 1500  # nodes
 _MOST_UNDECIDED = 3  # factors or terms whose signs are tried in every combination
@@ -87,6 +95,8 @@ class Signs:
             yield lambda: self._of_product(factors, strictly)
         if isinstance(expr, DataSum):
             yield lambda: self.positive(expr.args[0], strictly)
+        if difference := as_difference(expr):
+            yield lambda: self._of_difference(*difference, strictly)
         if self._depth > _DEEPEST or size_of(expr) > _LARGEST_EXPRESSION:
             return
         moving = expr.free_symbols & self.variables
@@ -150,6 +160,17 @@ class Signs:
             if sign * math.prod(sides) > 0
         ]
         return any_of(self.box, (lambda c=choice: all_of(self.box, c) for choice in choices))  # type: ignore[misc]
+
+    def _of_difference(self, first: Expr, second: Expr, strictly: bool) -> Proof:
+        """f(u) - f(v) has the sign of u - v, if f rises everywhere."""
+        traits = traits_of(first)
+        if traits is None or traits.period is not None or not traits.is_strict:
+            return NO_PROOF
+        for piece in traits.holding(traits.domain):
+            if piece.direction:
+                change = total(weighted_terms(first.args[-1] - second.args[-1], self.variables))
+                return self.positive(piece.direction * change, strictly)
+        return NO_PROOF
 
     def _at(self, expr: Expr, variable: Expr, point: float) -> Interval:
         box = {**without_facts(self.box, variable), variable: Interval.of(point, point)}
@@ -248,9 +269,9 @@ class Signs:
                 ends, is_open = [low, high], False
             if None in ends or len(totals) * len(ends) > 2**_MOST_UNDECIDED:
                 return NO_PROOF
-            totals = [total + weight * end for total in totals for end in ends]
+            totals = [so_far + weight * end for so_far in totals for end in ends]
             strictly = strictly and not (is_open and self.non_zero(weight).is_outright)
-        return all_of(self.box, [*proofs, *(self.positive(total, strictly) for total in totals)])
+        return all_of(self.box, [*proofs, *(self.positive(least, strictly) for least in totals)])
 
     def _range(self, expr: Expr, variable: Expr | None) -> Interval:
         """An enclosure, tightened by guessing bounds from samples and then proving them."""

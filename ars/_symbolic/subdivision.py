@@ -6,6 +6,8 @@ zero, by one term outweighing all the others. Otherwise it is split.
 
 import functools
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import sympy
 from sympy import Expr
@@ -14,6 +16,8 @@ from ars._formula.precise import with_precision
 from ars._symbolic.arithmetic import BITS, NON_NEGATIVE, ONE, REALS, Interval
 from ars._symbolic.interval import Box, enclose
 from ars._symbolic.terms import is_differentiable, size_of, varies
+
+Result = TypeVar("Result")
 
 _MOST_PIECES = 600
 _MOST_TERMS = 24
@@ -39,6 +43,14 @@ class Budget:
             return False
         self.steps -= cost
         return True
+
+    def capped(self, steps: int, work: Callable[[], Result]) -> Result:
+        """Do ``work`` on no more than so many of the steps that are left."""
+        reserve = max(0, self.steps - steps)
+        self.steps -= reserve
+        result = work()
+        self.steps += reserve
+        return result
 
 
 def split_point(lower: float, upper: float) -> float:

@@ -60,6 +60,19 @@ def total(terms: dict[Expr, Expr]) -> Expr:
     return sympy.Add(*(weight * term for term, weight in terms.items()))
 
 
+def as_difference(expr: Expr) -> tuple[Expr, Expr] | None:
+    """f(u) and f(v), if ``expr`` is a positive number times f(u) - f(v)."""
+    if not (expr.is_Add and len(expr.args) == 2):
+        return None
+    (less, second), (more, first) = sorted(
+        (t.as_coeff_Mul() for t in expr.args), key=lambda p: p[0]
+    )
+    is_alike = (
+        first.is_Function and first.func == second.func and first.args[:-1] == second.args[:-1]
+    )
+    return (first, second) if is_alike and more == -less else None
+
+
 def has_corners(expr: Expr, variables: Variables) -> bool:
     """Whether the variables stand within a function that has kinks or jumps."""
     calls = expr.atoms(sympy.Abs, sympy.sign, sympy.Min, sympy.Max)
@@ -128,6 +141,16 @@ def through_predictor(
             return None
         replacements[part] = ratio * symbol + constant - ratio * intercept
     return parts[0], replacements
+
+
+def centres_of(expr: Expr, variable: Expr) -> list[Expr]:
+    """Where the affine arguments of powers and functions are zero: peaks tend to lie there."""
+    centres = {}
+    for part in _affine_parts(expr, {variable}):
+        weights = weighted_terms(part, {variable})
+        if variable in weights and not part.has(DataSum):
+            centres[-weights.get(sympy.S.One, 0) / weights[variable]] = None
+    return list(centres)
 
 
 def _affine_parts(expr: Expr, variables: Variables) -> Iterator[Expr]:

@@ -146,6 +146,8 @@ def grids(lower: float, upper: float, landmarks: Sequence[float] = ()) -> Iterat
 
     centres = list(dict.fromkeys([*ends, 0.0]))
     yield around(centres, _COARSE, parts=8)
+    marks = sorted({*landmarks, *centres})  # Two peaks have a valley between them.
+    yield around([*marks, *(a / 2 + b / 2 for a, b in itertools.pairwise(marks))], ())
     for centre in dict.fromkeys([*landmarks, *centres]):
         yield around([centre], _FINE)
     yield around(centres, [k / 16 for k in range(1, 161)], parts=256)
