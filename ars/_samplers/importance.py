@@ -12,7 +12,6 @@ from ars._errors import ArsError, EnvelopeError
 from ars._samplers.base import Floats, Seed, Size, as_generator, as_shape
 from ars._samplers.ratio import Ratio, as_point
 
-_BATCH = 1 << 15
 _INFINITE_VARIANCE = 0.5  # the Pareto shape from which the weights have no variance
 _LEAST_WEIGHTS = 25  # The tail is a fifth of them, and its fit needs five.
 _TIE = 1e-9  # Weights this close, relatively, differ by rounding alone.
@@ -196,8 +195,8 @@ def importance_sample(
     count, ratio = shape[0], Ratio(target, proposal)
     ratio.require_cover()
     x, log_weights = np.empty((count, *ratio.shape)), np.empty(count)
-    for start in range(0, count, _BATCH):
-        part = slice(start, start + _BATCH)
+    for start in range(0, count, ratio.largest_batch):
+        part = slice(start, start + ratio.largest_batch)
         x[part] = ratio.draw(len(x[part]), generator)
         log_weights[part] = ratio.log_ratio(x[part])
     top = float(log_weights.max())

@@ -100,7 +100,7 @@ def _choose(
     target: Target, density: CountedDensity
 ) -> tuple[str, Callable[[Floats], Floats], float]:
     """The first route that works: its name, its quantile function and its error."""
-    if target._distribution is not None:
+    if hasattr(target._distribution, "cdf"):
         from ars._samplers.quantiles.distribution import own_quantile
 
         if own := own_quantile(target._distribution, *target.support):

@@ -14,6 +14,8 @@ from ars._target.proposal import as_proposal
 from ars._target.target import Target, as_target
 
 LEAST_ROUNDING = 1e-9  # Large terms that cancel can leave this much in a small log-density.
+_BATCH_FLOATS = 1 << 16  # keeps a batch's arrays in the processor's cache
+_FUNCTION_BATCH = 1 << 14  # A function may well make an array of points by data.
 _PILOT_SIZE = 64
 _PILOT_SEED = 0x5EED_0F_A11_9107  # Set-up has its own stream, so it cannot bias the draws.
 _STRETCHES = (-1.0, 0.0, 0.3, 0.7, 1.1, 1.5, 3.0, 10.0, 100.0)
@@ -42,10 +44,19 @@ class Ratio:
         self.target = as_target(target)
         self.proposal = as_proposal(proposal)
         self.evaluations = 0
-        self.pilot = self.proposal._draw(_PILOT_SIZE, pilot_generator())
+        rng = pilot_generator()
+        self.pilot = self.proposal._draw(_PILOT_SIZE, rng).copy()
         self.shape = self.pilot.shape[1:]
+        if np.array_equal(self.pilot, self.draw(_PILOT_SIZE, rng)):
+            raise TargetError(
+                "two calls of the proposal gave the same draws. sample(size, rng) must take its "
+                "random numbers from rng, not from a generator that it seeds itself."
+            )
         _require_dimension(self.target, "target", self.shape)
         _require_dimension(self.proposal.target, "proposal's density", self.shape)
+        self.largest_batch = max(_BATCH_FLOATS // max(self.pilot[0].size, 1), _PILOT_SIZE)
+        if self.target._function is not None:
+            self.largest_batch = min(self.largest_batch, _FUNCTION_BATCH)
         # For a distribution cut to part of its support, the ratio is 1 there and 0 elsewhere.
         source = self.target._distribution
         self.is_truncation = source is not None and source is self.proposal.target._distribution

@@ -20,7 +20,6 @@ from ars._samplers.sift import acceptance_chances, accepted_places
 
 _LEAST_BATCH = 64
 _SMALL_BATCH = 4096  # the most that is proposed ahead of need
-_BATCH_FLOATS = 1 << 15  # keeps a batch's arrays in the processor's cache
 _GRACE = 10  # draws' worth of trials that a call may spend before its first acceptance
 
 
@@ -124,7 +123,6 @@ class RejectionSampler(Sampler):
         assert self.bound.log_value is not None
         self._log_bound = self.bound.log_value
         self._violation: EnvelopeError | None = None
-        self._largest_batch = max(_BATCH_FLOATS // math.prod(self._ratio.shape), _LEAST_BATCH)
         self._tried = self._accepted = 0  # over all batches
         self._draws = self._proposals = 0  # up to the last draw returned
         # The latest batch: its points, and the places of those accepted but not yet returned.
@@ -176,8 +174,8 @@ class RejectionSampler(Sampler):
         accepted = np.empty(count, bool)
         with self._lock:
             self._require_sound()
-            for start in range(0, count, self._largest_batch):
-                part = slice(start, start + self._largest_batch)
+            for start in range(0, count, self._ratio.largest_batch):
+                part = slice(start, start + self._ratio.largest_batch)
                 x[part] = self._ratio.draw(len(y[part]), self._rng)
                 log_f, log_g = self._ratio.log_densities(x[part])
                 self._require_covered(x[part], log_f, log_g)
@@ -209,7 +207,7 @@ class RejectionSampler(Sampler):
         """Propose about enough for ``wanted`` draws, and more when calls are many and small."""
         enough = (wanted + 2 * math.sqrt(wanted)) * (self._tried + 1) / (self._accepted + 1)
         ahead = min(self._tried, _SMALL_BATCH)
-        size = min(max(int(enough), ahead, _LEAST_BATCH), self._largest_batch)
+        size = min(max(int(enough), ahead, _LEAST_BATCH), self._ratio.largest_batch)
         points = self._ratio.draw(size, self._rng)
         places = self._sift(points)
         self._points, self._waiting = points, places

@@ -136,7 +136,7 @@ def _is_mixed(expr: Expr, x: sympy.Symbol) -> bool:
     calls = [call for call in expr.atoms(sympy.Function) if call.has(x)]
     outer = [call for call in calls if not any(c != call and c.has(call) for c in calls)]
     kinds = {sympy.exp if isinstance(call, sympy.exp) else call for call in outer}
-    is_bare = expr.xreplace({call: sympy.Dummy() for call in outer}).has(x)
+    is_bare = bool(expr.xreplace({call: sympy.Dummy() for call in outer}).has(x))
     return len(kinds) + is_bare > 1
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ars._errors import TargetError
+from ars._native.stream import draw_key
 from ars._target.distributions import _frozen
 from ars._target.target import Target, as_target
 
@@ -23,6 +24,7 @@ _NUMPY_METHODS = {
     "beta": ("beta", "a", "b"),
     "t": ("standard_t", "df"),
 }
+_WORTH_A_STREAM = 1 << 14  # draws
 
 
 class Proposal:
@@ -103,6 +105,8 @@ def as_proposal(proposal: Any) -> Proposal:
 
 def _sample_numpy(name: str, params: dict[str, Any], size: int, rng: np.random.Generator) -> Any:
     method, *shapes = _NUMPY_METHODS[name]
+    if size >= _WORTH_A_STREAM:  # As in the kernels: SFC64 is the quickest of numpy's.
+        rng = np.random.Generator(np.random.SFC64(draw_key(rng)))
     draws = getattr(rng, method)(*(params[shape] for shape in shapes), size=size)
     if params["scale"] != 1:
         draws *= params["scale"]

@@ -1,6 +1,7 @@
 """RejectionSampler against the vectorised numpy and scipy that a user would write instead."""
 
 import math
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -11,9 +12,12 @@ from scipy import stats
 
 import ars
 from papers.classic_rejection.examples import (
+    RING_CONSTANT,
+    RING_PROPOSAL,
     Example,
     cauchy_by_inversion,
     laplace_by_inversion,
+    ring,
     textbook,
 )
 from papers.report import table
@@ -28,8 +32,8 @@ def by_hand(draw: Any, chance: Any, rate: float, size: int, rng: np.random.Gener
     while count < size:
         x = draw(int(1.01 * (size - count) / rate) + 10, rng)
         chances = chance(x)  # For a truncation they are true or false, and need no uniform.
-        kept.append(x[chances if chances.dtype == bool else rng.random(x.size) < chances])
-        count += kept[-1].size
+        kept.append(x[chances if chances.dtype == bool else rng.random(len(x)) < chances])
+        count += len(kept[-1])
     return np.concatenate(kept)[:size]
 
 
@@ -134,16 +138,46 @@ def extra_megabytes(call: Callable[[], Any]) -> float:
         tracemalloc.stop()
 
 
+def ring_contest(size: int) -> dict[str, Callable[[], Any]]:
+    """The same in two dimensions, where the target is a function and M is searched for."""
+    rng, rate = np.random.default_rng(1), 4 * math.pi / RING_CONSTANT
+
+    def draw(count: int, rng: np.random.Generator) -> Any:
+        return RING_PROPOSAL.rvs(count, random_state=rng)
+
+    def plain(x: Any) -> Any:
+        return np.exp(ring(x)) / (RING_CONSTANT * RING_PROPOSAL.pdf(x))
+
+    def simplified(x: Any) -> Any:
+        quarter = (x[:, 0] ** 2 + x[:, 1] ** 2) / 4
+        return quarter * np.exp(1 - quarter)
+
+    return {
+        "ars": lambda: ars.RejectionSampler(ring, RING_PROPOSAL, rng=rng).sample(size),
+        "plain": partial(by_hand, draw, plain, rate, size, rng),
+        "simplified": partial(by_hand, draw, simplified, rate, size, rng),
+    }
+
+
 def _speed(quick: bool) -> str:
-    examples, rows = list(textbook().items()), []
-    for name, example in examples[:1] if quick else examples:
-        seconds = best_times(contest(name, example, 10**4 if quick else 10**6), 1 if quick else 5)
+    size, rows = 10**4 if quick else 10**6, []
+    contests = {name: contest(name, example, size) for name, example in textbook().items()}
+    contests["ring in two dimensions"] = ring_contest(size)
+    ars.RejectionSampler("-x**4", stats.logistic(), rng=1).sample()  # Loads all the code.
+    for name, ways in list(contests.items())[: 1 if quick else None]:
+        first = timeit.timeit(ways["ars"], number=1)
+        seconds = best_times(ways, 1 if quick else 5)
         plain, simplified = (seconds[rival] / seconds["ars"] for rival in ("plain", "simplified"))
-        times = [f"{1e3 * value:.1f}" for value in seconds.values()]
-        ratios = f"{plain:.2f}", f"{simplified:.2f}", TARGET
-        rows.append([name, *times, *ratios, verdict(min(plain, simplified), TARGET)])
-    header = ["example", "ars, ms", "numpy and scipy, ms", "simplified by hand, ms"]
-    return table([*header, "ratio", "ratio to simplified", "target", ""], rows)
+        times = [f"{1e3 * value:.0f}" for value in (first, seconds["ars"], seconds["plain"])]
+        judged = f"{plain:.2f}", TARGET, verdict(plain, TARGET)
+        rows.append([name, *times, *judged, f"{simplified:.2f}"])
+    header = ["example", "first call, ms", "ars, ms", "numpy and scipy, ms", "ratio", "target", ""]
+    return (
+        f"{table([*header, 'ratio to simplified'], rows)}\n\n"
+        f"{size:,} draws, from a new sampler each time. The first call in a process also derives "
+        "the bound and compiles the formulas; the rivals are given M and the acceptance rate. "
+        '"Simplified" has f / (M g) worked out on paper, and checks nothing.'
+    )
 
 
 def _memory(quick: bool) -> str:

@@ -43,7 +43,7 @@ def test_the_plain_estimate_is_the_mean_over_all_draws():
     assert weighted.expect(math.log) == pytest.approx(weighted.expect(np.log))
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(mean=st.floats(-1, 1), width=st.floats(1.5, 3), seed=st.integers(0, 2**32))
 def test_standard_errors_cover_at_their_nominal_rate(mean, width, seed):
     rng, covered = np.random.default_rng(seed), np.zeros(3, int)

@@ -11,7 +11,6 @@ from scipy import stats
 import ars
 from ars._samplers.quantiles import symbolic
 from papers.classic_rejection.examples import cosine_cdf, mixture_cdf, sine_cdf
-from tests.harness import LEVELS, bounds, cases
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 pdf = ars.Target.from_pdf
@@ -112,6 +111,13 @@ def test_a_tail_that_scipy_loses_is_inverted_numerically(lower):
     assert u_error(target, stats.expon(lower).cdf, "numerical")[0] < 1e-9
 
 
+class Estimate(stats.gaussian_kde):
+    """A scipy distribution with no cdf, and quicker than its parent."""
+
+    def logpdf(self, x):
+        return -x * x / 2
+
+
 def far_apart(x):
     return np.logaddexp(-x * x / 2, -(((x - 1000) / 0.01) ** 2) / 2 + math.log(100))
 
@@ -120,9 +126,19 @@ def far_apart(x):
     ("target", "cdf", "limit"),
     [
         ("2*log(x) - x", stats.gamma(3).cdf, 1e-9),
+        (
+            pdf("exp(-x**2/2) + 1e6*exp(-(1e6*(x - m))**2/2)", params={"m": 0.91234}),
+            lambda x: (stats.norm.cdf(x) + stats.norm.cdf(x, 0.91234, 1e-6)) / 2,
+            1e-7,
+        ),
+        (Estimate([-1, 1]), stats.norm.cdf, 1e-9),
         (pdf("0.7*exp(-x**2/2) + 0.3*exp(-(x - 2.5)**2/2)"), mixture_cdf, 1e-9),
         (pdf("sin(pi*x)**2", (0, 1)), sine_cdf, 1e-9),
-        (pdf(lambda x: math.exp(-x) * (1 + math.cos(10 * x)), (0, 50)), cosine_cdf, 1e-9),
+        (
+            pdf(lambda x: math.exp(-x) * (1 + math.cos(10 * x)), (0, 5)),
+            lambda x: cosine_cdf(x) / cosine_cdf(5),
+            1e-9,
+        ),
         (far_apart, lambda x: (stats.norm.cdf(x) + stats.norm.cdf(x, 1000, 0.01)) / 2, 1e-9),
         (lambda x: -math.log1p(x**2), stats.cauchy.cdf, 1e-9),
         (lambda x: -abs(x - 3) - 2000, stats.laplace(3).cdf, 1e-9),

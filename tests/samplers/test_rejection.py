@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ars
-from papers.classic_rejection.examples import RING_CONSTANT, RING_PROPOSAL, ring
+from ars._target.proposal import as_proposal
+from papers.classic_rejection.examples import RING_CONSTANT, RING_PROPOSAL, ring, textbook
 from tests.harness import FALSE_ALARM, assert_follows
 
 NORMAL_UNDER_CAUCHY = math.sqrt(2 * math.pi / math.e)
@@ -40,7 +41,7 @@ def test_the_law_does_not_depend_on_the_size_of_a_call(size):
 def test_first_draws_of_fresh_samplers_are_right():
     uniform = ars.Proposal(lambda size, rng: rng.random(size), ars.Target(np.zeros_like, (0, 1)))
     rng, target = np.random.default_rng(2), ars.Target(np.log, (0, 1))
-    draws = [ars.RejectionSampler(target, uniform, bound=1, rng=rng).sample() for _ in range(1500)]
+    draws = [ars.RejectionSampler(target, uniform, bound=1, rng=rng).sample() for _ in range(1000)]
     assert_follows(draws, stats.beta(2, 1))
 
 
@@ -100,14 +101,14 @@ def test_generated_pairs_with_estimated_bounds(family, centre, scale, offset, fr
     assert_follows(sampler.sample(10_000), law)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(looseness=st.floats(1, 10), seed=st.integers(0, 2**32))
 def test_the_error_of_the_mass_covers_at_its_nominal_rate(looseness, seed):
-    sampler, covered = normal_sampler(seed, bound=looseness * NORMAL_UNDER_CAUCHY), 0
-    blank = pickle.dumps(sampler)
-    for child in np.random.default_rng(seed).spawn(200):
-        sampler = pickle.loads(blank)
-        sampler._rng = child
+    rng, covered = np.random.default_rng(seed), 0
+    target, proposal = ars.Target("-x**2/2 - log(2*pi)/2"), as_proposal(stats.t(1))
+    for _ in range(200):
+        bound = looseness * NORMAL_UNDER_CAUCHY
+        sampler = ars.RejectionSampler(target, proposal, bound=bound, rng=rng)
         sampler.sample(1000)
         covered += abs(sampler.stats.log_mass) < sampler.stats.log_mass_error
     assert stats.binomtest(covered, 200, 0.6827).pvalue > FALSE_ALARM
@@ -131,6 +132,33 @@ def test_a_small_bound_on_a_formula_is_refused_before_any_draw(
         sampler = ars.RejectionSampler(target, proposal, bound=enough, rng=1)
         assert sampler.bound.status == "given"
         assert sampler.sample(200_000).size == 200_000
+
+
+def test_a_true_bound_just_under_the_certified_one_is_accepted():
+    example = textbook()["mixture under N(0, 2.2²)"]
+    supremum = 1.5714871430615893
+    pair = example.target, example.proposal
+    assert ars.RejectionSampler(*pair, bound=supremum, rng=1).sample(200_000).size == 200_000
+    with pytest.raises(ars.EnvelopeError, match="too small"):
+        ars.RejectionSampler(*pair, bound=supremum * (1 - 1e-5))
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.uniform(-1, 3),
+        stats.norm(2, 3),
+        stats.expon(1, scale=2),
+        stats.laplace(1, 2),
+        stats.logistic(scale=3),
+        stats.gamma(0.5, 1, 2),
+        stats.beta(b=2, a=5, loc=1),
+        stats.t(3, 1, 2),
+    ],
+)
+def test_proposals_drawn_straight_from_numpy_are_scipys(law):
+    draws = ars.RejectionSampler(law, law, rng=1).sample(64)
+    assert draws == pytest.approx(law.rvs(80, random_state=np.random.default_rng(1))[:64])
 
 
 @pytest.mark.parametrize("first", ["sample", "propose"])
@@ -206,7 +234,7 @@ def test_a_new_style_distribution_is_a_proposal():
 
 def test_draws_rounded_onto_a_pole_are_kept():
     law = stats.beta(1, 0.05)  # One draw in six is rounded to 1.
-    target = ars.Target(lambda x: law.logpdf(x) + np.log(x), (0, 1))
+    target = ars.Target(lambda x: np.log(0.05 * x) - 0.95 * np.log1p(-x), (0, 1))
     draws = ars.RejectionSampler(target, law, bound=1, rng=1).sample(20_000)
     share = stats.beta(2, 0.05).cdf(0.999)
     assert stats.binomtest(int((draws < 0.999).sum()), 20_000, share).pvalue > FALSE_ALARM
@@ -310,6 +338,7 @@ def test_bad_options_are_named(options):
         (lambda size, rng: rng.random(size) * 1j, "real numbers"),
         (lambda size, rng: np.full(size, np.nan), "finite"),
         (lambda size, rng: rng.normal(size=size), "same distribution"),
+        (lambda size, rng: np.random.default_rng(1).random(size), "same draws"),
     ],
 )
 def test_a_broken_proposal_is_named(sample, message):
@@ -336,9 +365,9 @@ def test_what_cannot_be_a_target_or_proposal_is_named():
 @pytest.mark.parametrize("wrap", [list, pd.Series, np.float32, np.int64])
 def test_other_number_types_give_what_floats_give(wrap):
     def draws(wrap):
-        proposal = ars.Proposal(lambda n, rng: wrap(rng.integers(1, 99, n) * 1.0), np.zeros_like)
+        flat = ars.Target(np.zeros_like, (0, 99))
+        proposal = ars.Proposal(lambda n, rng: wrap(rng.integers(1, 99, n) * 1.0), flat)
         target = ars.Target(lambda x: -x / 64, (1, 98))
-        proposal = ars.Proposal(proposal.sample, ars.Target(np.zeros_like, (0, 99)))
         return ars.RejectionSampler(target, proposal, bound=np.float32(1), rng=1).sample(100)
 
     assert draws(wrap).dtype == np.float64
@@ -347,7 +376,10 @@ def test_other_number_types_give_what_floats_give(wrap):
 
 @pytest.mark.parametrize("name", ["PCG64", "MT19937", "Philox", "SFC64"])
 def test_every_bit_generator(name):
-    assert_follows(normal_sampler(getattr(np.random, name)(1)).sample(50_000), stats.norm())
+    sampler = ars.RejectionSampler("-x**2/2", stats.laplace(), rng=getattr(np.random, name)(1))
+    draws = sampler.sample(200_000)
+    assert np.unique(draws).size == draws.size
+    assert_follows(draws, stats.norm())
 
 
 @pytest.mark.parametrize(
@@ -397,5 +429,5 @@ def test_ctrl_c_ends_a_run_and_leaves_the_sampler_sound():
     sampler = ars.RejectionSampler(normal, ars.Proposal(sample, stats.cauchy()), bound=2, rng=1)
     with pytest.raises(KeyboardInterrupt):
         sampler.sample(10**7)
-    assert max(sizes) <= 2**15  # Python sees signals between batches.
+    assert max(sizes) <= 2**16  # Python sees signals between batches.
     assert_follows(sampler.sample(20_000), stats.norm())

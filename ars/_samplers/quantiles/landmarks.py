@@ -10,6 +10,7 @@ import numpy as np
 from ars._errors import ImproperTargetError, TargetError
 from ars._samplers.base import Floats
 from ars._samplers.quantiles.density import CountedDensity
+from ars._target.target import Target
 
 # Distances from 0 and from the ends: every decade of the floats, and 1% apart at usual scales.
 _DISTANCES = np.union1d(np.geomspace(1e-300, 1e300, 1201), np.geomspace(1e-4, 1e8, 2401))
@@ -19,6 +20,7 @@ _GAPS_A_ROUND = 1024
 _RIPPLE = 0.01  # A rise or fall of the log-density by less than this is not a turn.
 _NEGLIGIBLE = 32.0  # in logs, below the mass of the heaviest gap
 _MAX_LANDMARKS = 400
+_MAX_CENTRES = 64  # for each part of a formula
 _FAR = 1e30
 
 
@@ -30,6 +32,7 @@ def landmarks(density: CountedDensity) -> list[float]:
     scan.add(np.add.outer(anchors, [-_DISTANCES, _DISTANCES]))
     if np.isfinite([lower, upper]).all():
         scan.add(np.linspace(lower, upper, _EVEN_POINTS))
+    scan.add(_centres(density.target, scan.x))
     scan.require_mass()
     scan.sharpen()
     heavy = np.flatnonzero(scan.heavy(depth=20.0))
@@ -45,6 +48,38 @@ def landmarks(density: CountedDensity) -> list[float]:
             f"{_MAX_LANDMARKS}. Narrow the support, or use RejectionSampler."
         )
     return points
+
+
+def _centres(target: Target, x: Floats) -> Floats:
+    """The zeros of what a formula raises to a power or takes abs of, as x - m in a normal.
+
+    A peak too narrow for the scan to see has one at its top.
+    """
+    formula = target._formula
+    if formula is None or formula.has_sum:
+        return np.empty(0)
+    import sympy
+
+    from ars._formula.nodes import distinct_nodes
+    from ars._formula.numeric import numeric
+
+    name, centres = formula.variable.name, [np.empty(0)]
+    nodes = distinct_nodes(formula.expr)
+    for part in {node.args[0] for node in nodes if isinstance(node, sympy.Pow | sympy.Abs)}:
+        if not part.has(formula.variable):
+            continue
+        value = numeric(part)
+        with np.errstate(all="ignore"):
+            signs = np.sign(value(target._params | {name: x}))
+            gaps = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+            gaps = gaps[np.argsort(np.abs(x[gaps]))[:_MAX_CENTRES]]
+            left, right = x[gaps], x[gaps + 1]
+            for _ in range(60 if gaps.size else 0):
+                middle = (left + right) / 2
+                is_left = np.sign(value(target._params | {name: middle})) == signs[gaps]
+                left, right = np.where(is_left, middle, left), np.where(is_left, right, middle)
+        centres += [left, right]
+    return np.concatenate(centres)
 
 
 def _peaks(heights: list[float]) -> list[int]:
