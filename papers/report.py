@@ -1,4 +1,4 @@
-"""Markdown tables, and putting them into a study's README."""
+"""Putting tables and figures into a study's README."""
 
 import os
 import platform
@@ -6,6 +6,10 @@ import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+from PIL import Image
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
@@ -36,3 +40,12 @@ def machine() -> str:
         f"{os.cpu_count()} cores), {platform.system()}, "
         f"Python {platform.python_version()}, {packages}."
     )
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a PNG with a palette, which is a third of the size."""
+    figure.savefig(path, dpi=80)
+    plt.close(figure)
+    with Image.open(path) as image:
+        small = image.convert("RGB").quantize(64, Image.Quantize.FASTOCTREE)
+    small.save(path, optimize=True)

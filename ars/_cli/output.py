@@ -8,7 +8,7 @@ from ars._errors import ArsError
 
 _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _LINES_AT_ONCE = 1 << 16
-_YOUNG_DRAWS = 10
+_YOUNG_DRAWS = 3
 _TRACED_DRAWS = 2000
 
 

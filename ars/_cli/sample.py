@@ -37,6 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--proposal", help='for rejection: a distribution such as "norm(0, 2.2)"')
     parser.add_argument("--bound", metavar="M", help="for rejection: M with target <= M * proposal")
+    parser.add_argument(
+        "--max-trials", metavar="N", help="for rejection: the most proposals a draw"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -71,10 +74,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _sampler(arguments: argparse.Namespace) -> Any:
     method = arguments.method or ("rejection" if arguments.proposal else "ars")
-    if method != "rejection" and (arguments.proposal or arguments.bound):
-        raise ArsError(
-            "--proposal and --bound belong to --method rejection, which needs the first."
-        )
+    if method != "rejection" and (arguments.proposal or arguments.bound or arguments.max_trials):
+        raise ArsError("--proposal, --bound and --max-trials belong to --method rejection.")
     target = read_target(arguments.formula, arguments)
     if method != "rejection":
         return getattr(ars, _METHODS[method])(target, rng=arguments.seed)
@@ -85,7 +86,10 @@ def _sampler(arguments: argparse.Namespace) -> Any:
             f'--method rejection needs a scipy distribution: --proposal "norm(0, 2.2)"{given}.'
         )
     bound = None if arguments.bound is None else read_number(arguments.bound, "--bound")
-    return ars.RejectionSampler(target, proposal, bound=bound, rng=arguments.seed)
+    limit: dict[str, Any] = {}
+    if arguments.max_trials is not None:
+        limit["max_trials"] = read_number(arguments.max_trials, "--max-trials")
+    return ars.RejectionSampler(target, proposal, bound=bound, rng=arguments.seed, **limit)
 
 
 @contextmanager

@@ -7,7 +7,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image
 from scipy import stats
 
 import ars
@@ -18,7 +17,7 @@ from papers.classic_rejection.examples import (
     ring,
     textbook,
 )
-from papers.report import fill, machine, table
+from papers.report import fill, machine, save, table
 from papers.speed.timing import best_times
 
 SEED = 1951
@@ -152,15 +151,6 @@ def adaptive(examples: Examples, size: int, rng: Any) -> str:
             rows.append([name, fixed, counts.evaluations, f"{counts.acceptance_rate:.4f}", p])
     header = ["example", "evaluations, fixed envelope", "evaluations, ARS"]
     return table([*header, "acceptance, ARS", "fit, p"], rows)
-
-
-def save(figure: Figure, path: Path) -> None:
-    """Write a PNG with a palette, which is a third of the size."""
-    figure.savefig(path, dpi=80)
-    plt.close(figure)
-    with Image.open(path) as image:
-        small = image.convert("RGB").quantize(64, Image.Quantize.FASTOCTREE)
-    small.save(path, optimize=True)
 
 
 def panels(rows: int, columns: int, height: float) -> tuple[Figure, Any]:

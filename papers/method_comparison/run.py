@@ -9,9 +9,8 @@ import numpy as np
 import ars
 from ars._study.methods import METHODS
 from ars._study.suite import standard_suite
-from papers.classic_rejection.run import save
 from papers.method_comparison import calibration, findings
-from papers.report import fill, machine
+from papers.report import fill, machine, save
 
 SEED = 1992
 SIZES = [1, 100, 1000, 10_000, 100_000]

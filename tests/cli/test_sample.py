@@ -91,6 +91,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         (["-x^2", "--plot", "picture.doc"], ".png"),
         (["-x^2", "--method", "rejection"], "--proposal"),
         (["-x^2", "--proposal", "gamma()"], "gamma(a, loc=0"),
+        (["-x^2", "--proposal", "norm(0, 900)", "--max-trials", "10"], "LowAcceptanceError"),
         (["-x^2", "--bound", "2"], "--method rejection"),
     ],
 )
