@@ -35,7 +35,7 @@ _DISTANCE = sympy.Symbol("the distance", real=True)
 class FormulaJoint(Joint):
     """A formula. Its densities read the unknowns, then a direction, then the constants."""
 
-    audit_ratio = 6.0
+    audit_rungs = 14
 
     def __init__(self, source: Any, init: Any, support: Any, data: Any) -> None:
         if not hasattr(init, "items") or not isinstance(support, Mapping | None):

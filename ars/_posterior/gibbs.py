@@ -11,7 +11,7 @@ from ars._posterior.joint import FunctionJoint, Joint
 from ars._posterior.posterior import Posterior
 from ars._posterior.running import Schedule, run_chains
 from ars._posterior.whitening import MAX_GROWTH, disperse, scatter, whiten
-from ars._samplers.base import Floats, Seed, as_generator
+from ars._samplers.base import Floats, Seed, Stats, as_generator
 from ars._samplers.markov.chain import Chain
 from ars._samplers.markov.driver import Method
 
@@ -189,42 +189,55 @@ class _Run:
             memory[:size], steps, values, scales, self.methods, box, memory[size : 2 * size]
         )
         chain.bind(joint.densities(memory, steps, along_axes, chain.position))
-        chain.lines["audit_ratio"] = 0 if self.is_proved else joint.audit_ratio
+        chain.lines["rungs"] = 0 if self.is_proved else joint.audit_rungs
         return chain
 
-    def axis_chains(self, count: int) -> list[Chain]:
+    def axis_chains(self, count: int, conditionals: bool = True) -> list[Chain]:
         axes = np.eye(len(self.methods))
         with np.errstate(all="ignore"):
             starts = [scatter(self.joint.probe, self.joint.start, self.rng) for _ in range(count)]
-        return [self._chain(point, axes, point, scales, True) for point, scales in starts]
+        return [self._chain(point, axes, point, scales, conditionals) for point, scales in starts]
 
     def whitened_chains(self, count: int) -> list[Chain]:
         """A short run along the axes finds an inner point and rough scales, for whitening."""
         joint, pilot = self.joint, Schedule(_PILOT_SWEEPS // 2, 1, _PILOT_SWEEPS // 2, 1, False)
-        points = self.sample(self.axis_chains(1), pilot, False)[0][0]
+        # The density along a line serves for the axes too, and saves compiling each conditional.
+        points = self.sample(self.axis_chains(1, conditionals=False), pilot, False)[0][0]
+        self._require_falling(points[-1] - joint.start)
         inner = max(points.mean(axis=0), points[-1], key=joint.probe)
         scales = np.maximum(np.abs(np.diff(points, axis=0)).mean(axis=0), np.spacing(np.abs(inner)))
         with np.errstate(all="ignore"):
             centre, basis = whiten(joint.probe, inner, scales, joint.lower, joint.upper)
-            self._require_closed(np.abs(basis).max(axis=1) / scales)
+            growths = np.abs(basis).max(axis=1) / scales
+            if growths.max() > MAX_GROWTH:
+                raise self._improper(growths > MAX_GROWTH**0.5)
             starts = [disperse(joint.probe, centre, basis, self.rng) for _ in range(count)]
         steps = np.ascontiguousarray(basis.T)
         return [
             self._chain(centre + basis @ values, steps, values, 1.0, False) for values in starts
         ]
 
-    def _require_closed(self, growths: Floats) -> None:
-        """Raise if whitening found a ridge with no end, which no single conditional shows."""
-        if growths.max() > MAX_GROWTH:
-            names = [self.joint.labels[k] for k in np.flatnonzero(growths > MAX_GROWTH**0.5)]
-            raise ImproperTargetError(
-                f"the joint density is improper: it does not fall along a combination of "
-                f"{', '.join(names)}, for {MAX_GROWTH:g} times their conditional standard "
-                "deviations. Add a proper prior, or fix one of them.",
-                coordinates=names,
-            )
+    def _require_falling(self, drift: Floats) -> None:
+        """Raise if a chain has drifted along a ray on which the density never falls."""
+        start, probe = self.joint.start, self.joint.probe
+        with np.errstate(all="ignore"):
+            near, far = probe(start + drift), probe(start + MAX_GROWTH * drift)
+        if drift.any() and far >= near - 1 > -math.inf:
+            raise self._improper(drift != 0)
 
-    def sample(self, chains: list[Chain], schedule: Schedule, whitened: bool) -> tuple[Floats, Any]:
+    def _improper(self, involved: Any) -> ImproperTargetError:
+        """The error for a direction of infinite mass, which no single conditional need show."""
+        names = [self.joint.labels[k] for k in np.flatnonzero(involved)]
+        return ImproperTargetError(
+            f"the joint density is improper: it does not fall along a combination of "
+            f"{', '.join(names)}, for {MAX_GROWTH:g} times the size of a chain's moves. Add a "
+            "proper prior, or fix one of them.",
+            coordinates=names,
+        )
+
+    def sample(
+        self, chains: list[Chain], schedule: Schedule, whitened: bool
+    ) -> tuple[Floats, Stats]:
         explain = self._about_direction if whitened else self._about_conditional
         return run_chains(chains, len(self.methods), schedule, self.rng, explain, "")
 

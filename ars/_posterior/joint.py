@@ -24,7 +24,7 @@ class Joint(ABC):
     start: Floats
     lower: Floats
     upper: Floats
-    audit_ratio = 2.0  # See the driver. A function's rounding may look like a bend further out.
+    audit_rungs = 6  # See the driver. Further out, a function may clip its terms, and so bend.
 
     @abstractmethod
     def log_density(self, point: Floats) -> float:

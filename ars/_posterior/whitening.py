@@ -118,7 +118,7 @@ def scatter(
         for _ in range(540):  # Quartering reaches 0 within so many steps.
             point[k] = origin + share * scales[k]
             moved = log_density(point)
-            if moved > height - 8 or point[k] == origin:
+            if moved >= height - 8 or point[k] == origin:
                 break
             scales[k] /= 4
         height = moved

@@ -9,6 +9,7 @@ import sympy
 from scipy import stats
 
 import ars
+from papers.bugs_examples.models import CHALLENGER
 from tests.harness import assert_follows
 from tests.posterior.checks import assert_moments, grid_moments
 
@@ -207,6 +208,31 @@ def test_an_improper_conditional_is_named(method):
 def test_a_level_ridge_is_refused():
     with pytest.raises(ars.ImproperTargetError, match="a, b"):
         ars.gibbs("-(a - b)**2 - c**2", {"a": 0, "b": 0, "c": 0}, rng=16)
+
+
+def test_separated_data_are_refused():
+    text, data = "sum(y*(a + b*z) - log(1 + exp(a + b*z)))", {"z": [1, 2, 3, 4], "y": [0, 0, 1, 1]}
+    with pytest.raises(ars.ImproperTargetError, match="a, b"):
+        ars.gibbs(text, {"a": 0, "b": 0}, data=data, rng=18)
+
+
+def test_rounding_far_from_the_mass_is_no_bend():
+    T, y = map(np.array, CHALLENGER.values())
+
+    def naive(theta):
+        p = 1 / (1 + np.exp(-theta[0] - theta[1] * T))
+        return np.sum(y * np.log(p) + (1 - y) * np.log(1 - p))
+
+    theta = ars.gibbs(naive, [0, 0], 400, directions="whitened", warmup=20, rng=19)["theta"]
+    assert_moments(theta[..., 0], 18.982, 8.796)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_warmup_finds_distant_and_narrow_mass(method):
+    text = "-(a - 1e9)**2/2 - (b*1e10)**2/2"
+    posterior = ars.gibbs(text, {"a": 0, "b": 0}, method=method, directions="axes", rng=20)
+    assert_moments(posterior["a"], 1e9, 1)
+    assert_moments(posterior["b"], 0, 1e-10)
 
 
 def test_a_wrong_gradient_is_reported():

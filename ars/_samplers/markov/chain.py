@@ -15,8 +15,8 @@ from ars._samplers.markov import driver
 from ars._samplers.markov.driver import LINE, MAX_STAYS, Method
 
 _NONE = np.empty(0)
-_KNOTS = np.array([0.5, -0.5, 1.5, -1.5, 3.0, -3.0])
-_NEGLIGIBLE = 100.0  # a fall in log-density beyond which no chain will ever go
+_KNOTS = np.array([0.5, -0.5, 1.5, -1.5, 3.0, -3.0, 7.0, -7.0])
+_NEGLIGIBLE = 30.0  # a fall in log-density: to a density of 1e-13
 
 
 class Chain:

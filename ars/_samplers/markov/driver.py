@@ -37,8 +37,7 @@ LINE = np.dtype(
     [
         ("density", DENSITY),
         ("method", "i8"),
-        # ARS, if log-concavity is not proved, now and then lays a ladder of nodes far afield:
-        ("audit_ratio", "f8"),  # of the distances of successive rungs; 0 for no ladder
+        ("rungs", "i8"),  # ARS: how far to audit, in doublings; 0 if log-concavity is proved
         ("value", "f8"),
         ("height", "f8"),  # the log-density at the value, while no other line has moved; or NaN
         ("stays", "i8"),  # updates in a row that left the value as it was
@@ -52,8 +51,8 @@ LINE = np.dtype(
 )
 
 MAX_STAYS = 10_000
-_AUDIT_EVERY = 64  # sweeps
-_AUDIT_RUNGS = 6  # each side
+_AUDIT_EVERY = 128  # sweeps
+_AUDIT_SLACK = 0.1  # of the depth
 _LEAST_RATE = 0.02  # of learning
 
 
@@ -86,7 +85,29 @@ def _learn(line: Any, value: float) -> None:
 
 
 @inner
-def _exact_move(hull: Any, line: Any, audit: bool) -> float:
+def _audit(hull: Any, line: Any, side: int) -> None:
+    """Climb down one side by a ladder of doubling steps, and show the hull any gross bend.
+
+    A hull of three nodes would never meet a distant peak. Slight bends are let pass, since they
+    are what rounding does to most hand-written likelihoods far from their mass.
+    """
+    inner_x = x = line.value
+    height = top = measure(hull, x)
+    reach, slope = side * line.jump, math.inf
+    for _ in range(line.rungs):
+        outer_x = line.value + reach
+        if hull.status or height == -math.inf or not hull.lower < outer_x < hull.upper:
+            return
+        outer_height, distance = measure(hull, outer_x), abs(outer_x - x)
+        if outer_height > height + slope * distance + _AUDIT_SLACK * (1 + abs(top - height)):
+            for point in (inner_x, x, outer_x):
+                hint(hull, point)
+        slope = (outer_height - height) / distance
+        inner_x, x, height, reach = x, outer_x, outer_height, 2 * reach
+
+
+@inner
+def _exact_move(hull: Any, line: Any) -> float:
     """An independent draw, from nodes a standard deviation each side of the expected mode."""
     memory = 1 - min(line.jump / line.spread, 1.0) ** 2  # the correlation of successive values
     centre = line.mean + memory * (line.value - line.mean)
@@ -95,12 +116,10 @@ def _exact_move(hull: Any, line: Any, audit: bool) -> float:
     if not hull.density.has_slope:
         hint(hull, centre)
     reach = line.jump * (1.1 if hull.density.has_slope else 1.5)
-    for _ in range(_AUDIT_RUNGS if audit else 1):
-        hint(hull, max(centre - reach, 0.1 * centre + 0.9 * hull.lower))
-        hint(hull, min(centre + reach, 0.1 * centre + 0.9 * hull.upper))
-        if hull.count == 0:  # The support is narrower than stated; this point is known to be in.
-            hint(hull, line.value)
-        reach *= line.audit_ratio
+    hint(hull, max(centre - reach, 0.1 * centre + 0.9 * hull.lower))
+    hint(hull, min(centre + reach, 0.1 * centre + 0.9 * hull.upper))
+    if hull.count == 0:  # The support is narrower than stated; this point is known to be in.
+        hint(hull, line.value)
     return draw(hull)
 
 
@@ -125,7 +144,7 @@ def _markov_move(hull: Any, line: Any, knots: Any, tuning: bool) -> float:
         # Now and then a much wider interval gives the chain a chance to reach another peak.
         width = 3 * line.jump * 32.0 ** max(2 * uniform(hull.stream) - 1, 0.0)
         value, height = slice_step(hull, line.value, line.height, width)
-        if not hull.status:
+        if not (hull.status or tuning):
             _require_precision(hull, line, value, height)
         line.height = height
         return value
@@ -187,8 +206,11 @@ def advance(
         if lines.size > 1:
             line.height = math.nan
         if line.method == Method.ARS.value:
-            audit = line.audit_ratio > 0 and (sweep < 4 or sweep % _AUDIT_EVERY == 0)
-            value = _exact_move(hull, line, audit)
+            if line.rungs and (sweep < 4 or sweep % _AUDIT_EVERY == 0):
+                for side in (-1, 1):
+                    if not hull.status:
+                        _audit(hull, line, side)
+            value = _exact_move(hull, line)
         elif line.method == Method.SEARCH.value:
             value = _search_move(hull, line)
         else:

@@ -18,8 +18,8 @@ _MAX_SHRINKS = 5000  # about 1500 lead from the largest float to the smallest
 
 @inner
 def _in_slice(hull: Any, x: float, level: float) -> bool:
-    """Whether the log-density exceeds ``level`` at x. Nothing is evaluated after a failure."""
-    return not hull.status and hull.lower < x < hull.upper and measure(hull, x) > level
+    """Whether the log-density reaches ``level`` at x. Nothing is evaluated after a failure."""
+    return not hull.status and hull.lower < x < hull.upper and measure(hull, x) >= level
 
 
 @inner
