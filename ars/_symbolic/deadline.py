@@ -45,7 +45,7 @@ class Deadline:
                 f"timeout must be a number of seconds, 0 or more, not {seconds!r}.",
                 timeout=seconds,
             )
-        self._end = time.monotonic() + float(seconds)
+        self._end: float = time.monotonic() + float(seconds)
 
     @property
     def remaining(self) -> float:

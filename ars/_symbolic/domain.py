@@ -82,6 +82,8 @@ def _prove(
 
 def _keeps_domain_convex(limit: Limit, rules: Rules) -> Proof:
     side, relation, is_binding = limit
+    if is_binding and relation != "!=" and Need(-side, relation == ">=").is_met_on(rules.box):
+        return NO_PROOF.or_blame("the formula needs {} {} 0, which is never so", side, relation)
     if relation == "!=":
         proof = rules.signs.non_zero(side)
     else:

@@ -28,7 +28,8 @@ def branches_of(expr: Expr, variable: Expr, lower: Expr, upper: Expr) -> list[Br
     degree = math.prod(max(1, abs(n)) for n in exponents if n.is_Rational)
     if degree > _HIGHEST_POWER or any(n.has(variable) for n in exponents):
         return None
-    waiting, done = [Branch(lower, upper, expr)], []
+    waiting = [Branch(lower, upper, expr)]
+    done: list[Branch] = []
     for _ in range(8 * _MOST_BRANCHES):
         if not waiting:
             return done if len(done) <= _MOST_BRANCHES else None

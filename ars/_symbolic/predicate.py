@@ -76,7 +76,8 @@ def compile_need(need: Need, columns: frozenset[Expr]) -> Test:
     def by_intervals(values: Values) -> bool:
         box = box_of(symbols, values)
         if in_rows:
-            box[DataSum] = Interval.of(*[len(values[in_rows[0]])] * 2)
+            rows = len(values[in_rows[0]])
+            box[DataSum] = Interval.of(rows, rows)
         return need.is_met_on(box)
 
     def by_floats(values: Values) -> Any:

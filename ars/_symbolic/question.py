@@ -72,7 +72,8 @@ class Question:
         box = declared_box(symbols) | box_of(symbols, self.values)
         box[formula.variable] = box.get(formula.variable, REALS).meet(interior(lower, upper))
         if formula.columns:
-            box[DataSum] = Interval.of(*[target._block.shape[1]] * 2)
+            rows = target._block.shape[1]
+            box[DataSum] = Interval.of(rows, rows)
         self.assumed = read_assumptions(assume, symbols)
         self.box = self._assuming(box)
         ends = (lower, upper) if x == formula.variable else (-math.inf, math.inf)

@@ -159,7 +159,7 @@ class Signs:
             for sides in itertools.product((1, -1), repeat=len(undecided))
             if sign * math.prod(sides) > 0
         ]
-        return any_of(self.box, (lambda c=choice: all_of(self.box, c) for choice in choices))  # type: ignore[misc]
+        return any_of(self.box, (lambda c=choice: all_of(self.box, c) for choice in choices))
 
     def _of_difference(self, first: Expr, second: Expr, strictly: bool) -> Proof:
         """f(u) - f(v) has the sign of u - v, if f rises everywhere."""

@@ -125,7 +125,7 @@ def through_predictor(
     With it come the replacements that write ``expr`` in terms of ``symbol``, which stands for it.
     """
     parts = list(dict.fromkeys(_affine_parts(expr, variables)))
-    if not parts or any(part.has(DataSum) for part in parts):
+    if not parts or expr.has(DataSum):  # Within a sum, a predictor differs from row to row.
         return None
     slopes = weighted_terms(parts[0], variables)
     intercept = slopes.pop(sympy.S.One, 0)
@@ -145,7 +145,7 @@ def through_predictor(
 
 def centres_of(expr: Expr, variable: Expr) -> list[Expr]:
     """Where the affine arguments of powers and functions are zero: peaks tend to lie there."""
-    centres = {}
+    centres: dict[Expr, None] = {}
     for part in _affine_parts(expr, {variable}):
         weights = weighted_terms(part, {variable})
         if variable in weights and not part.has(DataSum):

@@ -158,6 +158,11 @@ def test_a_refutation_for_all_values_and_for_some():
     assert "fails for n = 1" in verdict.reason
 
 
+def test_a_formula_that_is_defined_nowhere_is_not_proved():
+    verdict = check_log_concavity(Target("log(-asinh(2*x) - gamma(x))", POSITIVE), timeout=1)
+    assert verdict.status == "unknown"
+
+
 def test_any_mean_and_scale():
     assert check_log_concavity("-(x - m)^2/(2*s^2) - log(s)").status == "proved"
 

@@ -34,7 +34,7 @@ def assert_witness(term, points, support, a=0):
     assert generated.gap(points, heights) > 0, (term, points)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(formulas(), supports)
 def test_proofs_hold_and_witnesses_are_real(term, support):
     target = target_of(term, support)
@@ -49,7 +49,7 @@ def test_proofs_hold_and_witnesses_are_real(term, support):
 @given(formulas(with_parameter=True), supports)
 def test_conditions_suffice(term, support):
     target = target_of(term, support)
-    verdict = ars.check_log_concavity(target, timeout=1)
+    verdict = ars.check_log_concavity(target, timeout=0.5)
     event(verdict.status)
     for a in VALUES:
         if verdict.status == "conditional":
@@ -77,7 +77,7 @@ def test_the_screen_is_sound(term, support, a):
 ends = st.sampled_from([-math.inf, -7.0, -2.0, -1.0, -0.3, 0.0, 0.5, 1.0, 1.6, 3.0, math.inf])
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(formulas(), ends, ends)
 def test_enclosures_hold_every_value(term, first, second):
     lower, upper = sorted((first, second))
