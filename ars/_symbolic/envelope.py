@@ -132,14 +132,15 @@ def _identity(density: Target) -> Hashable | None:
     if density._formula is not None:
         data = density._block.shape, hashlib.sha256(density._block.tobytes()).digest()
         return density._formula, tuple(density._params.items()), data
-    law = density._distribution
-    family = getattr(law, "dist", None)
-    if family is None or type(getattr(sys.modules["scipy.stats"], family.name, None)) is not type(
-        family
-    ):
+    law: Any = density._distribution
+    if not hasattr(law, "dist"):
+        return None
+    family = law.dist
+    if type(getattr(sys.modules["scipy.stats"], family.name, None)) is not type(family):
         return None
     keywords = sorted((name, float(value)) for name, value in law.kwds.items())
-    return family.name, tuple(map(float, law.args)), tuple(keywords)
+    convention = getattr(family, "parameterization", None)  # levy_stable has two
+    return family.name, tuple(map(float, law.args)), tuple(keywords), convention
 
 
 def _is_same_density(first: Target, second: Target) -> bool:

@@ -222,7 +222,7 @@ def test_estimates_have_a_margin_and_a_label(target, proposal, truth):
 
 def test_a_loose_proved_bound_is_preferred_to_a_search():
     """The two waves never peak together, but come as near to it as one likes."""
-    bound = envelope_constant(Target("sin(x) + sin(pi*x)", RIGHT), "0")
+    bound = envelope_constant(Target("sin(x) + sin(pi*x)", RIGHT), "0", timeout=3)
     assert bound.status != "exact"
     assert 2 <= bound.log_value < 2.02
 
@@ -271,6 +271,13 @@ def test_huge_shapes_are_not_multiplied_out():
     assert bound.status == "exact"
     assert bound.value == pytest.approx(stats.beta(1e6, 3e6).pdf(999999 / 3999998), rel=1e-8)
     assert len(str(bound)) < 300
+
+
+def test_a_far_truncated_normal_does_not_cancel():
+    law, proposal = stats.truncnorm(40, 41), stats.expon(40, 1 / 40)
+    bound = envelope_constant(law, proposal)
+    assert bound.status == "exact"
+    assert bound.value == pytest.approx(law.pdf(40) / 40, rel=1e-11)
 
 
 def test_value_covers_the_float_that_ends_the_support():

@@ -73,9 +73,11 @@ def test_formulas_agree_with_a_grid_wherever_their_condition_holds(target, propo
     x = np.linspace(-60, 60, 240_001)
     x = x[np.isfinite(Target(target).logpdf(x))]
     checked = 0
-    for point in itertools.product([-0.7, 0.15, 0.6, 1.3, 2.9], repeat=len(bound.params)):
+    for point in itertools.product([-0.7, 0, 0.15, 0.6, 1, 1.3, 2.9], repeat=len(bound.params)):
         params = dict(zip(bound.params, point, strict=True))
-        values = {sympy.Symbol(name, real=True): value for name, value in params.items()}
+        values = {
+            sympy.Symbol(name, real=True): Rational(str(value)) for name, value in params.items()
+        }
         if bound.condition.subs(values):
             ratio = Target(target).logpdf(x) - pdf(proposal, support, params=params).logpdf(x)
             assert -1e-12 < math.log(bound.exact.subs(values)) - ratio.max() < 2e-3

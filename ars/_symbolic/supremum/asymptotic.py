@@ -9,7 +9,7 @@ limits, proofs of growth without bound, and upper bounds that tighten as ``start
 import functools
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import sympy
 from sympy import Expr
@@ -22,7 +22,7 @@ from ars._symbolic.supremum.algebra import derivative, range_of, sign_of
 from ars._symbolic.supremum.failures import Undecided
 from ars._symbolic.supremum.scales import CONSTANT, Scale
 
-Coefficient = Expr | Interval
+Coefficient: TypeAlias = Expr | Interval
 Series = tuple[tuple[Scale, Coefficient], ...]  # largest scale first
 
 _Y = sympy.Symbol("y", real=True)

@@ -33,11 +33,16 @@ _OFFSETS = np.concatenate([np.geomspace(1e-30, 1e30, 601), np.geomspace(1e-3, 1e
 _FAULTS = (ArithmeticError, ValueError)  # as from math.exp(1e9) and math.log(0.0)
 
 
-def estimate(target: Target, proposal: Target, deadline: Deadline, why: str) -> Bound:
-    """The largest ratio found, with a margin; ``why`` says what stood in the way of a proof."""
+def estimate(
+    target: Target, proposal: Target, deadline: Deadline, why: str, hint: float = 0.0
+) -> Bound:
+    """The largest ratio found, with a margin.
+
+    ``why`` says what stood in the way of a proof, and ``hint`` is a place to look closely.
+    """
     with np.errstate(all="ignore"):
         survey = _Survey(target, proposal, deadline)
-        survey.cover(_first_grid(target, proposal))
+        survey.cover(np.concatenate([_first_grid(target, proposal), _around(hint)]))
         survey.check_defined()
         if not np.isfinite(survey.f).any():
             raise TargetError(
@@ -46,7 +51,7 @@ def estimate(target: Target, proposal: Target, deadline: Deadline, why: str) -> 
             )
         for density in ("f", "g"):
             top = survey.climb(getattr(survey, density), 3, density)[0]
-            survey.cover(np.concatenate([top - _OFFSETS[:601], top + _OFFSETS[:601]]))
+            survey.cover(_around(top))
         survey.check_cover()
         lower, upper = target.support
         rises = [(survey.limit(lower, 1), lower), (survey.limit(upper, -1), upper)]
@@ -86,6 +91,10 @@ def point_with_mass(target: Target, lower: float, upper: float) -> float | None:
 def centre_of(lower: float, upper: float) -> float:
     """A point well inside an interval."""
     return lower / 2 + upper / 2 if upper - lower < math.inf else min(max(lower + 1, 0), upper - 1)
+
+
+def _around(x: float) -> Array:
+    return np.concatenate([x - _OFFSETS[:601], [x], x + _OFFSETS[:601]])
 
 
 def _grid(lower: float, upper: float) -> Array:
@@ -281,7 +290,8 @@ class _Survey:
         deepest = depth.max(initial=0.0)
         gain = slowing = 0.0
         # Wide steps see slow growth, and growth through waves; they need many decades.
-        for step in (1e3, 2.0) if deepest > 1e10 else (2.0,):
+        # Narrow steps need the full grid, or a steep slope would pass for growth.
+        for step in [1e3] * bool(deepest > 1e10) + [2.0] * (not self.is_hurried):
             far, near, nearer = (
                 h[depth <= deepest / step**k].max(initial=-np.inf) for k in range(3)
             )

@@ -76,7 +76,7 @@ class Family:
         found = deadline.run(self._closed_form, default=False) if self.has_formulas else None
         params = dict.fromkeys(symbol.name for symbol in self.symbols)
         minimizer = self.minimize if self.tunable else None
-        if not found:
+        if not isinstance(found, parametric.Formulas):
             cause = "The time ran out" if found is False else "No closed form was found"
             reason = f"{cause}. Give the parameters values, or let minimize() search for the best."
             bound = Bound("estimated", None, None, params=params, reason=reason)

@@ -8,7 +8,7 @@ from sympy import Expr
 from ars._errors import FormulaError
 from ars._formula.adopt import adopt
 from ars._formula.algebra import Builder
-from ars._formula.nodes import DataSum, exact
+from ars._formula.nodes import DataSum, erfc, exact
 from ars._symbolic.bound import Bound, bound_from_log
 from ars._symbolic.deadline import Deadline
 from ars._symbolic.supremum.estimate import MARGIN, estimate, require_defined
@@ -54,6 +54,10 @@ def _written_out(density: Target, x: Expr) -> Expr:
     except FormulaError as error:
         raise Undecided("the formula's numbers are too long for exact arithmetic") from error
 
+    # Phi(41) - Phi(40) cancels to hundreds of digits, unless written by the upper tails.
+    lower_tails = [call for call in expr.atoms(erfc) if call.is_number and call.args[0].is_negative]
+    expr = expr.xreplace({call: 2 - erfc(-call.args[0]) for call in lower_tails})
+
     def added_up(term: Expr) -> Expr:
         if not formula.columns or density._block.shape[1] * size_of(term) > _MAX_WRITTEN_OUT:
             raise Undecided("the data have too many rows for a proof")
@@ -92,7 +96,8 @@ def fixed_bound(target: Target, proposal: Target, deadline: Deadline) -> tuple[B
     if search.ceiling <= search.low + math.log(2):
         reason = f"{why} that this is the least M. It is a proved upper bound, at most twice M."
         return bound_from_log("estimated", search.ceiling + 1e-9, search.argmax, reason), finished
-    bound = estimate(target, proposal, Deadline(max(deadline.remaining, _LEAST_SEARCH)), why)
+    deadline = Deadline(max(deadline.remaining, _LEAST_SEARCH))
+    bound = estimate(target, proposal, deadline, why, search.argmax)
     reached = search.low + math.log1p(MARGIN)  # perhaps on a peak that the grid missed
     if bound.log_value is not None and reached > bound.log_value:
         bound = bound_from_log("estimated", reached, search.argmax, bound.reason)

@@ -134,6 +134,15 @@ def formulas(
     for region in solved(regions):
         groups.setdefault(exponential(region.result.height), []).append(region)
 
+    # A supremum is lower semicontinuous, so the formulas hold on a boundary between two of them.
+    answers = {answer for region in solved(regions) for answer in region.rules.items()}
+    shared = {
+        side: {0}
+        for side, (sign,) in answers
+        if (side, frozenset({-sign})) in answers and side not in given
+        if side.is_polynomial() and len(symbols) > 1
+    }
+
     def condition(members: Sequence[Region]) -> Expr:
         def includes(values: Values) -> bool:
             if ratio is None or not holds(given, values):
@@ -145,7 +154,10 @@ def formulas(
                     return any(_is_equal(substitute(c, values), bound.exact) for c in claims)
             return False
 
-        return describe([given | member.rules for member in members], symbols, includes)
+        closed = (
+            {s: signs | shared.get(s, set()) for s, signs in m.rules.items()} for m in members
+        )
+        return describe([given | rules for rules in closed], symbols, includes)
 
     cases = [(exact, condition(members)) for exact, members in groups.items()]
     places: dict[Expr, list[Region]] = {}

@@ -20,6 +20,7 @@ from ars._symbolic.supremum.algebra import (
     coefficients,
     compare,
     factored,
+    is_small,
     range_of,
     sign_of,
     to_float,
@@ -67,6 +68,8 @@ def substitute(expr: Expr, values: dict[Expr, Expr]) -> Expr:
         base, power = arguments
         if max(abs(power.p), 20 * power.q) > 1000 and base not in (0, 1, -1):
             return sympy.Pow(base, power, evaluate=False)
+    if isinstance(expr, sympy.exp) and arguments[0].has(sympy.log) and arguments[0].is_number:
+        return sympy.exp(arguments[0], evaluate=is_small(arguments[0]))
     return expr.func(*arguments)
 
 
@@ -91,7 +94,8 @@ def exact_number(value: float) -> Expr:
 
 def split(ratio: Ratio, sign: Sign = sign_of, cuts: Sequence[Expr] = ()) -> list[Piece]:
     """The pieces, from left to right, of the part of the support where the target has mass."""
-    x, pieces = ratio.x, []
+    x = ratio.x
+    pieces: list[Piece] = []
     cuts = [*cuts, *ratio.cover]
     found = [*_special_points(ratio.f, x, sign), *_special_points(ratio.g, x, sign)]
     lower, upper = (_snapped(end, found) for end in ratio.support)
@@ -180,17 +184,18 @@ def _collected(h: Expr, x: Expr) -> Expr:
     plain = sympy.Add(*(term for term in terms if coefficients(term, x) is not None))
     others = sympy.Add(*(term for term in terms if coefficients(term, x) is None))
     constant, plain = plain.as_independent(x, as_Add=True)
-    weight, call = others.as_coeff_Mul()
-    if weight == 1 and isinstance(call, sympy.log) and plain != 0 and call.args[0].is_Add:
+    plain = centred(plain, x)
+    parts = sympy.Add.make_args(others.args[0]) if isinstance(others, sympy.log) else ()
+    if plain != 0 and len(parts) > 1 and others.has(sympy.exp):
         # A mixture: divide each of its parts by the proposal.
-        parts = [_merged(part * sympy.exp(plain), x) for part in call.args[0].args]
-        return constant + sympy.log(sympy.Add(*parts))
-    return constant + centred(plain, x) + others
+        return constant + sympy.log(sympy.Add(*(_merged(part, plain, x) for part in parts)))
+    return constant + plain + others
 
 
-def _merged(product: Expr, x: Expr) -> Expr:
+def _merged(product: Expr, exponent: Expr, x: Expr) -> Expr:
+    """product * exp(exponent), with a single exponential."""
     factors = sympy.Mul.make_args(product)
-    power = sympy.Add(*(part.args[0] for part in factors if isinstance(part, sympy.exp)))
+    power = sympy.Add(exponent, *(part.args[0] for part in factors if isinstance(part, sympy.exp)))
     others = sympy.Mul(*(part for part in factors if not isinstance(part, sympy.exp)))
     return others * sympy.exp(centred(power, x))
 
@@ -282,8 +287,9 @@ class _Stretch(NamedTuple):
         for part in sympy.Mul.make_args(expr):
             base, exponent = part.as_base_exp()
             if base.is_Add and base.has(self.x) and exponent.is_Integer:
-                is_rational = base.is_rational_function(self.x)
-                product = factored(base) if is_rational else sympy.factor_terms(base)
+                product = factored(base) if base.is_rational_function(self.x) else base
+                if product is base and is_small(base):
+                    product = sympy.factor_terms(base)
                 for factor in sympy.Mul.make_args(product):
                     inner, order = factor.as_base_exp()
                     yield inner, order * exponent

@@ -6,9 +6,10 @@ that is its region. New samples are taken just across the boundaries, until no r
 """
 
 import contextlib
+import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import sympy
@@ -163,19 +164,26 @@ def describe(
         with contextlib.suppress(Undecided):
             (symbol,) = symbols
             cells = {cell for rules in regions for cell in stretches(rules, symbol)}
-            edges = {edge for cell in cells for edge in cell if edge.is_finite}
-            closed = {edge for edge in edges if includes({symbol: edge})}
-            parts = (sympy.Interval(a, b, a not in closed, b not in closed) for a, b in cells)
-            return _within(symbol, sympy.Union(*parts))
+            return _within(symbol, _union(cells, symbol, includes))
     return sympy.Or(*(_conjunction(rules, symbols) for rules in _merged(regions)))
 
 
+def _union(
+    cells: Collection[tuple[Expr, Expr]], symbol: Expr, includes: Callable[[Values], bool]
+) -> Any:
+    edges = {edge for cell in cells for edge in cell if edge.is_finite}
+    closed = {edge for edge in edges if includes({symbol: edge})}
+    return sympy.Union(*(sympy.Interval(a, b, a not in closed, b not in closed) for a, b in cells))
+
+
 def _merged(regions: Sequence[Rules]) -> list[Rules]:
-    """Join any two that differ only in the sign of one expression."""
+    """Join any two that differ in one expression only, and between them allow it any sign."""
     merged = list(regions)
     for first, second in itertools.combinations(regions, 2):
         differing = [side for side in first | second if first.get(side) != second.get(side)]
-        if len(differing) == 1 and first.keys() == second.keys():
+        if len(differing) != 1 or first.keys() != second.keys():
+            continue
+        if first[differing[0]] | second[differing[0]] == {-1, 0, 1}:
             joined = {side: signs for side, signs in first.items() if side not in differing}
             return _merged([joined, *(rules for rules in merged if rules not in (first, second))])
     return merged
@@ -188,11 +196,10 @@ def _conjunction(rules: Rules, symbols: Sequence[Expr]) -> Expr:
         own = {side: signs for side, signs in rules.items() if side.free_symbols == {symbol}}
         with contextlib.suppress(Undecided):
             if cells := stretches(own, symbol):
-                parts.append(
-                    _within(symbol, sympy.Union(*(sympy.Interval.open(*c) for c in cells)))
-                )
+                values = _union(cells, symbol, functools.partial(holds, own))
+                parts.append(_within(symbol, values))
                 ends = enclose(cells[0][0], {}).low, enclose(cells[-1][1], {}).high
-                box[symbol] = Interval(*ends, True, True)
+                box[symbol] = Interval(*ends, values.inf not in values, values.sup not in values)
                 rest = {side: signs for side, signs in rest.items() if side not in own}
     for side, signs in rest.items():
         if not any(enclose(side, box).has_sign(sign, True) for sign in signs - {0}):
