@@ -364,7 +364,7 @@ def _unknowns(posterior: Any, name: str | None) -> dict[str, Floats]:
     unknowns: dict[str, Floats] = posterior._scalars()
     if name in unknowns:
         unknowns = {name: unknowns[name]}
-    elif name in posterior:
+    elif name is not None and name in posterior:
         unknowns = Posterior({name: posterior[name]}, posterior.stats, posterior._labels)._scalars()
     elif name is not None:
         raise ArsError(f"there is no unknown {name!r}; there are {', '.join(list(unknowns)[:20])}.")

@@ -105,4 +105,5 @@ def _poisson(rate: float, counts: Counts) -> Floats:
     """
     logs = np.concatenate([[0.0], np.cumsum(np.log(rate / counts[1:]))])
     chances: Floats = np.exp(logs - logs.max())
-    return chances / chances.sum()
+    chances /= chances.sum()
+    return chances

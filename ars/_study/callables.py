@@ -4,20 +4,24 @@ scipy's samplers call back into Python, so slow callables would be a slander on 
 is printed as Python by sympy, and the print is used if it agrees with the compiled formula.
 """
 
+import ctypes
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ars._samplers.base import Floats
+from ars._samplers.quantiles.density import _C_DENSITY
 from ars._study.reference import Reference
 
 Scalar = Callable[[float], float]
 
 PROBE_LEVELS = np.array([1e-9, 1e-4, 0.03, 0.3, 0.6, 0.97, 1 - 1e-4, 1 - 1e-9])
 FAR_POINTS = np.outer([-1, 1], [0, 1e3, 1e10, 1e30]).ravel()
+FAR_STEPS = 1.1 ** np.arange(-10, 300)
 MAX_PLAIN_HEIGHT = 30.0  # a density further from 1 than exp of this is scaled
 FEW_POINTS = 16  # for so few, a loop is faster than numpy
 FAILURES = (ArithmeticError, ValueError, TypeError, NameError)
@@ -36,10 +40,9 @@ def scalar_logpdf(reference: Reference) -> Scalar:
     if target._formula is None:
         function: Scalar = target._native().functions[0]  # type: ignore[assignment]
         return function
-    compiled = _compiled(reference)
     points = reference.quantiles(PROBE_LEVELS)
     plain = _printed(reference, "logpdf", points, reference.logpdf(points), 1e-11)
-    careful = partial(compiled, 0)
+    careful = _compiled(reference)[0]
     return careful if plain is None else _guarded(plain, careful, reference)
 
 
@@ -48,8 +51,7 @@ def scalar_density(reference: Reference) -> Density:
     target, top = reference.target, float(reference.logpdf(np.array([reference.mode]))[0])
     if target._formula is None:
         return _scaled(*target._native().functions, top)
-    compiled = _compiled(reference)
-    careful = partial(compiled, 0), partial(compiled, 1)
+    careful = _compiled(reference)
     points = reference.quantiles(PROBE_LEVELS)
     heights, slopes = target._native().evaluate(points)
     if abs(top) < MAX_PLAIN_HEIGHT:
@@ -73,7 +75,12 @@ def array_density(reference: Reference) -> Callable[[Floats], Floats]:
     shift = reference.logpdf(mode)[0] - math.log(pdf(reference.mode))
     points = reference.quantiles(PROBE_LEVELS)
     expected = np.exp(reference.logpdf(points) - shift)
-    plain: Any = target._formula and _printed(reference, "pdf", points, expected, 0, "numpy")
+    plain = target._formula and _printed(reference, "pdf", points, expected, 0, arrays=True)
+    # Proposals reach far out, where a print may overflow and so accept them.
+    far = np.clip(mode + np.ptp(points) * np.outer([-1, 1], FAR_STEPS).ravel(), lower, upper)
+    with np.errstate(all="ignore"):
+        if plain and np.any(plain(far) > 2 * pdf(reference.mode)):
+            plain = None
     whole_line = (lower, upper) == (-math.inf, math.inf)
 
     def density(x: Floats) -> Any:
@@ -86,15 +93,23 @@ def array_density(reference: Reference) -> Callable[[Floats], Floats]:
     return density
 
 
-def _compiled(reference: Reference) -> Callable[[int, float], float]:
-    """The compiled formula's height (part 0) or slope (part 1): always right, but slow to call."""
-    evaluate = reference.target._native().evaluate
+def _compiled(reference: Reference) -> tuple[Scalar, Scalar]:
+    """The compiled formula's height and slope: always right, but a microsecond to call."""
+    native = reference.target._native()
+    function, slope = _C_DENSITY(native.address), (ctypes.c_double * 1)()
+    # These pointers keep their arrays alive, and the reference's target keeps the code.
+    arrays = [array.ctypes.data_as(ctypes.c_void_p) for array in (native.parameters, native.data)]
+    rest = (*arrays, native.data.shape[1], slope)
 
-    def compiled(part: int, x: float) -> float:
-        value = float(evaluate(np.array([x]))[part][0])
-        return (-math.inf, 0.0)[part] if math.isnan(value) else value
+    def logpdf(x: float) -> float:
+        height: float = function(x, *rest)
+        return -math.inf if math.isnan(height) else height
 
-    return compiled
+    def dlogpdf(x: float) -> float:
+        function(x, *rest)
+        return 0.0 if math.isnan(slope[0]) else slope[0]
+
+    return logpdf, dlogpdf
 
 
 def _scaled(logpdf: Any, dlogpdf: Any, top: float) -> Density:
@@ -118,22 +133,23 @@ def _scaled(logpdf: Any, dlogpdf: Any, top: float) -> Density:
 
 
 def _printed(
-    reference: Reference, kind: str, points: Any, expected: Any, slack: float, module: str = "math"
-) -> Scalar | None:
-    """The formula's print of this kind, unless it fails to give the expected values."""
+    reference: Reference, kind: str, points: Any, expected: Any, slack: float, arrays: bool = False
+) -> Any:
+    """The formula's print of this kind, or None if it fails to give the expected values."""
     target = reference.target
-    try:
-        function = _print(target._formula, kind, module)
-        parameters = target._ordered(target._params)
-        plain: Scalar = partial(function, *parameters) if parameters else function
-        found = [float(plain(x)) for x in points.tolist()] if module == "math" else plain(points)
-    except (*FAILURES, NotImplementedError):
-        return None
-    return plain if np.allclose(found, expected, rtol=1e-9, atol=slack) else None
+    parameters = target._ordered(target._params)
+    for modules in [("numpy", "scipy")] if arrays else [("math",), ("math", "scipy")]:
+        with suppress(*FAILURES, NotImplementedError), np.errstate(all="ignore"):
+            function = _print(target._formula, kind, modules)
+            plain = partial(function, *parameters) if parameters else function
+            found = plain(points) if arrays else [float(plain(x)) for x in points.tolist()]
+            if np.allclose(found, expected, rtol=1e-9, atol=slack):
+                return plain
+    return None
 
 
 @lru_cache(maxsize=64)
-def _print(formula: Any, kind: str, module: str) -> Any:
+def _print(formula: Any, kind: str, modules: tuple[str, ...]) -> Any:
     import sympy
 
     x, expr = formula.variable, formula.expr.evalf(17)  # exact powers of numbers could be huge
@@ -147,14 +163,14 @@ def _print(formula: Any, kind: str, module: str) -> Any:
         expr = sympy.factor_terms(sympy.powsimp(expr.diff(x), combine="exp"))
     # With dummify, none of the user's names reaches the generated code.
     arguments = [*formula.parameters, x]
-    return sympy.lambdify(arguments, expr, [module, "scipy"], dummify=True, cse=True)
+    return sympy.lambdify(arguments, expr, list(modules), dummify=True, cse=True)
 
 
 def _guarded(plain: Scalar, careful: Scalar, reference: Reference) -> Scalar:
     """``plain`` itself if it is safe at the ends and far out, else with ``careful`` behind it."""
     ends = np.clip(FAR_POINTS, reference.lower, reference.upper).tolist()
     try:
-        if not any(math.isnan(plain(x)) for x in ends):
+        if all(math.isfinite(plain(x)) for x in ends):
             return plain
     except FAILURES:
         pass
@@ -164,6 +180,6 @@ def _guarded(plain: Scalar, careful: Scalar, reference: Reference) -> Scalar:
             value = plain(x)
         except FAILURES:
             return careful(x)
-        return value if value == value else careful(x)
+        return value if math.isfinite(value) else careful(x)
 
     return guarded

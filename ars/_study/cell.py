@@ -85,7 +85,7 @@ def _measure(cell: Cell, row: Row) -> None:
     draw, rng, spare = plan.draw, cell.stream(), cell.stream().spawn(1)[0]
     _run_pilots(cell, plan, spare)
     # Counting slows a method down, so it has a run of its own, on the same stream.
-    counts = plan.count(size, cell.stream()) if plan.count else Counts()
+    counts = plan.counts(size, cell.stream()) if plan.counts else Counts()
     result, seconds = timed(lambda: draw(size, rng))
     draws = _as_result(result, size)
     setups, key = cell.problem.setup_seconds, (cell.name, cell.repeat)
@@ -163,8 +163,8 @@ def _pvalue(draws: Floats, tested: Floats, problem: Problem) -> float:
         return check.quantile_pvalue(np.sort(tested), references[0])
     # Each draw has its own target, so the counts below each one's quantiles are pooled.
     levels = bands.levels_for(tested.size, max(own.least_level for own in references))
-    below, not_above = sum(
+    counts = [
         check.counts_below(np.sort(tested[i::step]), levels, own, tested.size)
         for i, own in enumerate(references[: tested.size])
-    )
-    return bands.pvalue(tested.size, levels, below, not_above)
+    ]
+    return bands.pvalue(tested.size, levels, *np.sum(counts, axis=0))

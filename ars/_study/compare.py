@@ -17,6 +17,7 @@ from ars._study.methods import METHODS, NEED_PROPOSALS
 from ars._study.problem import Problem
 from ars._study.results import Comparison, Row, machine, versions
 from ars._study.suite import standard_suite
+from ars._target.distributions import whole_logpdf
 from ars._target.target import Target, as_target
 
 Method = str | Callable[..., Any]
@@ -101,7 +102,7 @@ def compare(
     named = _named_methods(methods, any(problem.proposal is not None for problem in problems))
     lengths = _sizes(DEFAULT_SIZES[regime] if sizes is None else sizes)
     most_repeats = MAX_CELLS // (len(problems) * len(named) * len(lengths))
-    seed = int(rng) if _is_seed(rng) else int(as_generator(rng).integers(SEED_LIMIT))  # type: ignore[arg-type]
+    seed = int(rng) if _is_seed(rng) else int(as_generator(rng).integers(SEED_LIMIT))
     # Methods alternate innermost, so that a drift in the machine's speed falls on all alike.
     cells = [
         Cell(problem, name, method, size, repeat, seed, float(max_seconds))
@@ -115,7 +116,7 @@ def compare(
     outcomes = _in_turn(cells) if executor is None else _on_executor(cells, executor)
     disable = None if progress is None else not progress
     try:
-        with closing(outcomes), tqdm(total=len(cells), unit="cell", disable=disable) as bar:  # type: ignore[type-var]
+        with closing(outcomes), tqdm(total=len(cells), unit="cell", disable=disable) as bar:
             for index, outcome in outcomes:
                 finished[index] = outcome
                 bar.update()
@@ -178,9 +179,13 @@ def _problems(targets: Any, proposals: Any, regime: str) -> list[Problem]:
 def _target(name: Any, source: Any, regime: str) -> Target:
     try:
         target = as_target(source)
+        if target._distribution is not None:
+            whole_logpdf(target._distribution)  # refuses a multivariate one
     except ArsError as error:
         error.add_note(f"This is the target named {name!r}.")
         raise
+    if 0 in target._shape:
+        raise ArsError(f"{name!r} is an empty array of targets, of shape {target._shape}.")
     if regime == "bulk" and target._shape:
         raise ArsError(
             f"{name!r} is an array of targets, of shape {target._shape}. "

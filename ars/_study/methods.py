@@ -144,7 +144,7 @@ def _make_plan(problem: Problem, method: Any) -> Plan:
 def _in_a_loop(plans: list[Plan]) -> Plan:
     """One draw from each of many set-ups, by the loop that a user would write."""
     first, calls = plans[0], [plan.draw for plan in plans]
-    one, counters = first.one, [plan.count for plan in plans if plan.count]
+    one, counters = first.one, [plan.counts for plan in plans if plan.counts]
 
     def draw(size: int, rng: np.random.Generator) -> Any:
         return np.array([call(one, rng) for call in islice(cycle(calls), size)])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -33,32 +34,39 @@ def pinv(reference: Reference, proposal: Any) -> Plan:
 
 
 def _unuran(method: Any, reference: Reference, functions: dict[str, Any]) -> Plan:
-    mode, domain = reference.mode, (reference.lower, reference.upper)
-    # UNU.RAN takes the mode as the centre too. A domain that says nothing only costs it time.
-    bounded = None if domain == (-math.inf, math.inf) else domain
-    plain = SimpleNamespace(**functions)
+    plain, mode = SimpleNamespace(**functions), reference.mode
+    make = _with_hints(method, plain, reference)
 
     def draw(size: int | None, rng: np.random.Generator) -> Any:
-        return method(plain, mode=mode, domain=bounded, random_state=rng).rvs(size)
+        return make(plain, random_state=rng).rvs(size)
 
     def count(size: int, rng: np.random.Generator) -> Counts:
         pdf = _Counted(functions["pdf"], lambda x: 1)
-        counted = SimpleNamespace(**functions | {"pdf": pdf})
-        sampler = method(counted, mode=mode, domain=bounded, random_state=rng)
+        sampler = make(SimpleNamespace(**functions | {"pdf": pdf}), random_state=rng)
         sampler.rvs(size)
         if not hasattr(sampler, "hat_area"):
             return Counts(pdf.points, 1.0)
         # TDR does not count its trials, so this is their expected rate.
-        log_scale = math.log(functions["pdf"](mode)) - _height(reference, mode)
-        return Counts(
-            pdf.points, min(1.0, math.exp(reference.log_mass + log_scale) / sampler.hat_area)
-        )
+        mass = functions["pdf"](mode) * math.exp(reference.log_mass - _height(reference, mode))
+        return Counts(pdf.points, min(1.0, mass / sampler.hat_area))
 
-    try:
-        draw(None, np.random.default_rng(0))
-    except sampling.UNURANError as error:  # its text starts with a serial number
-        raise ArsError(f"scipy refuses this target: {str(error).split('] ', 1)[-1]}") from error
     return Plan(draw, count, exact=True)
+
+
+def _with_hints(method: Any, density: Any, reference: Reference) -> Any:
+    """The method given its domain and mode; or a centre, as it may refuse a mode on a bound."""
+    domain = reference.lower, reference.upper
+    hints = {} if domain == (-math.inf, math.inf) else {"domain": domain}
+    median = float(reference.quantiles(np.array([0.5]))[0])
+    for place in ({"mode": reference.mode}, {"center": median}):
+        make = partial(method, **hints, **place)
+        try:
+            make(density, random_state=np.random.default_rng(0))
+        except sampling.UNURANError as error:
+            reason = str(error).split("] ", 1)[-1]  # it starts with a serial number
+        else:
+            return make
+    raise ArsError(f"scipy refuses this target: {reason}")
 
 
 def ratio_of_uniforms(reference: Reference, proposal: Any) -> Plan:

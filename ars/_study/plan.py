@@ -18,7 +18,7 @@ class Plan(NamedTuple):
     """Hints and compilation are behind it; ``draw`` sets the method up anew at every call."""
 
     draw: Callable[[Any, np.random.Generator], Any]
-    count: Callable[[int, np.random.Generator], Counts] | None
+    counts: Callable[[int, np.random.Generator], Counts] | None
     exact: bool | None
     chain: bool | None = False  # None: to be judged from the draws
     one: int | None = None  # the size that asks for one draw at least cost

@@ -3,13 +3,14 @@
 import copy
 import math
 import uuid
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ars._study.plan import Plan
 from ars._study.reference import Reference
+from ars._target.distributions import _arguments
 from ars._target.target import Target
 
 MAX_ELEMENTS = 64  # each needs its own quadrature, for the hints and for the check
@@ -45,18 +46,21 @@ class Problem:
         return self._taken(np.resize(self.places, size))
 
     def _element(self, place: int) -> Target:
-        element = self._taken(place)
+        element, law = self._taken(place), self.target._distribution
+        if hasattr(law, "dist"):  # it stays a distribution, whose quantiles inversion can use
+            values = {name: self._take(value, place) for name, value in _arguments(law).items()}
+            return Target(law.dist(**values), element.support)
         if element._formula is not None or element._function is not None:
             return element
         index = tuple(map(int, np.unravel_index(place, self.target._shape)))
         return Target(self.target._callables(index)[0], element.support)
 
-    def _taken(self, places: Any) -> Target:
-        def take(values: Any) -> Any:
-            taken = np.broadcast_to(values, self.target._shape).flat[places]
-            return taken if np.ndim(places) else float(taken)
+    def _take(self, values: Any, places: Any) -> Any:
+        taken = np.broadcast_to(values, self.target._shape).flat[places]
+        return taken if np.ndim(places) else float(taken)
 
-        part = copy.copy(self.target)
+    def _taken(self, places: Any) -> Target:
+        part, take = copy.copy(self.target), partial(self._take, places=places)
         part._params = {
             name: take(value) if isinstance(value, np.ndarray) else value
             for name, value in self.target._params.items()

@@ -22,7 +22,8 @@ def timed(call: Callable[[], T], again: bool = True) -> tuple[T, float]:
     first = perf_counter() - start
     if first >= BUDGET or not again:
         return result, first
-    number, times = 1, []
+    number = 1
+    times: list[float] = []
     while len(times) < 3 or perf_counter() - start < BUDGET:
         before = perf_counter()
         for _ in range(number):

@@ -142,6 +142,11 @@ def test_peers_get_the_right_density_and_mode(case):
     assert all(pdf(end) >= 0 for end in reference.target.support if math.isfinite(end))
 
 
+def test_a_mode_on_a_bound_does_not_defeat_a_peer():
+    rows = by_method({"rising": ars.Target("3*x", (None, 2))}, ["scipy-tdr", "scipy-rou"])
+    assert all(row["pvalue"] > FALSE_ALARM for row in rows.values())
+
+
 def test_peers_get_a_formula_as_plain_python():
     pdf = scalar_density(Reference(ars.Target("2*log(x) - x"))).pdf
     assert pdf.__code__.co_names == ("exp",) and pdf(2.0) == pytest.approx(4 / math.e**2)
@@ -161,6 +166,17 @@ def test_each_of_many_targets_is_checked_against_its_own_law(target):
     assert min(rows["ars"]["pvalue"], rows["ars-chords"]["pvalue"]) > FALSE_ALARM
     assert rows["numpy_normal"]["pvalue"] < FALSE_ALARM
     assert 2 * 2000 < rows["ars"]["evaluations"] < 12 * 2000
+
+
+def test_an_element_of_a_distribution_keeps_its_quantile_function():
+    row = by_method({"many": stats.exponpow([2, 3])}, "inversion", sizes=4, regime="fresh")
+    assert row["inversion"]["exact"] and row["inversion"]["pvalue"] > FALSE_ALARM
+
+
+def test_peers_can_draw_from_a_sum_over_data():
+    target = ars.Target("-sum((y - x)**2)/(2*s**2)", params={"s": 2}, data={"y": [1, 2, 6]})
+    rows = by_method({"mean": target}, ["ars-chords", "scipy-tdr", "scipy-rou"])
+    assert all(row["pvalue"] > FALSE_ALARM for row in rows.values())
 
 
 def test_a_cells_draws_depend_on_the_seed_and_on_nothing_around_it():
@@ -301,6 +317,8 @@ def test_the_standard_suite_needs_no_arguments():
         ({"targets": {}}, "dict of named targets"),
         ({"targets": {1: "-x**2", "1": "-x**4"}}, "two targets"),
         ({"targets": {"a": stats.norm([0, 1])}}, "regime='fresh'"),
+        ({"targets": {"a": stats.norm([])}, "regime": "fresh"}, "empty array"),
+        ({"targets": {"a": stats.multivariate_normal([0, 0])}}, "one variable"),
         ({"targets": {"a": "2*lgo(x)"}}, "target named 'a'"),
         ({"methods": ["tdr"]}, "scipy-tdr"),
         ({"methods": []}, "empty"),
