@@ -140,7 +140,7 @@ def _identity(density: Target) -> Hashable | None:
         return None
     keywords = sorted((name, float(value)) for name, value in law.kwds.items())
     convention = getattr(family, "parameterization", None)  # levy_stable has two
-    return family.name, tuple(map(float, law.args)), tuple(keywords), convention
+    return law.dist.name, tuple(map(float, law.args)), tuple(keywords), convention
 
 
 def _is_same_density(first: Target, second: Target) -> bool:

@@ -176,6 +176,8 @@ def test_textbook_mixture_under_a_scipy_normal():
         (stats.uniform(1, 3), pdf("sin(x)**2"), math.pi),
         (stats.uniform(), pdf("abs(cos(x) - x)"), 0.7390851332),
         (pdf("exp(-x)*x*(1 + sin(x))", RIGHT), stats.expon(), INF),
+        (Target("1e4*x - log(1 + cos(0.3*x - 3))/2", (1, 40)), "0", (math.pi + 3) / 0.3),
+        (Target("abs(sin(2*x)) - 7*atan(x) + log(1 + cos(7*x))/3", RIGHT), stats.cauchy(), INF),
         (stats.uniform(0, 3), pdf("max(0, 2 - x)", (0, 3)), 2.5),
         (stats.uniform(0, 2), stats.uniform(), 1.5),
         (stats.norm(), Target(stats.norm(), (None, 50)), 51),

@@ -67,6 +67,14 @@ class Curve:
             return result.meet(self.slope(centre, centre).plus(change))
         return result
 
+    def towers(self, x: float) -> bool:
+        """Whether h goes on rising on the way to ``x``, to within a few floats of it."""
+        levels = []
+        for distance in (16 * math.ulp(x), 1e4 * math.ulp(x), 1e7 * math.ulp(x)):
+            sides = (self.heights(at, at, defined=True) for at in (x - distance, x + distance))
+            levels.append(max(side.floats()[0] for side in sides))
+        return levels[0] > levels[1] + 0.01 > levels[2] + 0.02 > -math.inf
+
 
 def _offsets(left: float, right: float, centre: float) -> Interval:
     return Interval.of(left, right).plus(Interval.of(-centre, -centre))
@@ -118,7 +126,7 @@ class Search:
                 break
             negated, _, box = heapq.heappop(self._heap)
             if box.inward:
-                self._shrink(box)
+                self._shrink(box, -negated)
             else:
                 self._divide(box, -negated)
         raise Undecided("interval arithmetic did not close in on the supremum")
@@ -182,6 +190,8 @@ class Search:
             for point in simple_numbers(left - width, right + width):
                 raise Singular(point)
         if not left < centre < right:
+            if high == math.inf and curve.towers(centre):
+                raise unbounded(centre, proved=False)
             raise Undecided(f"interval arithmetic cannot bound the ratio near x = {centre:.10g}")
         self._add(curve, left, centre)
         self._add(curve, centre, right)
@@ -203,7 +213,7 @@ class Search:
             high = min(high, near.highest)
         self._push(high, box)
 
-    def _shrink(self, box: Box) -> None:
+    def _shrink(self, box: Box, high: float) -> None:
         curve, inward = box.curve, box.inward
         outer, edge = (box.left, box.right)[::inward]
         if math.isinf(outer):
@@ -212,6 +222,8 @@ class Search:
             gap = abs(edge - outer)
             nearer = outer + inward * max(gap * min(1 / 8, gap**0.25), 4 * math.ulp(outer))
         if not (abs(nearer) < 1e300 and inward * (edge - nearer) > 1e-300):
+            if high == math.inf and 1e100 < -inward * self.argmax < math.inf:
+                raise unbounded(outer, proved=False)  # Records were still being set out here.
             raise Undecided(f"interval arithmetic cannot bound the ratio as x goes to {outer:.10g}")
         self._add(curve, min(edge, nearer), max(edge, nearer))
         self._add_end(curve, inward, nearer)
