@@ -184,7 +184,8 @@ def _scaling(peers, quick):
     draws, repeats = (20, 1) if quick else (1500, 2)
     entrants = {"ars": ours} | {name: peers[name] for name in ["NUTS"] if name in peers}
     rows, first = [], None
-    for shape in (532, 8), (5320, 8), (532, 80), (5320, 80):
+    n, p = (100, 2) if quick else (532, 8)
+    for shape in (n, p), (10 * n, p), (n, 10 * p), (10 * n, 10 * p):
         X, y = simulated(*shape)
         results = race({name: make(X, y) for name, make in entrants.items()}, draws, repeats)
         seconds, our_speed = results["ars"][1], speed(results["ars"])
