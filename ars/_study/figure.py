@@ -32,7 +32,7 @@ def cost_against_size(
             if own:
                 handles[number] = _draw_method(panel, own, number, style.literal(method))
         panel.set(xscale="log", yscale="log", title=style.literal(name))
-        panel.grid(linewidth=0.4, alpha=0.5)
+        panel.grid(linewidth=0.7, color="0.82")
         panel.minorticks_off()
         xlabel = "draws" if rows[0]["regime"] == "bulk" else "targets, one draw from each"
         style.finish(panel, xlabel, "" if index % PANELS_ACROSS else "seconds a draw, with set-up")

@@ -13,7 +13,7 @@ from papers.method_comparison import calibration, findings
 from papers.report import fill, machine, save
 
 SEED = 1992
-SIZES = [1, 100, 1000, 10_000, 100_000]
+SIZES = [1, 30, 1000, 30_000]
 LARGE_SIZE = 10**6
 FRESH_METHODS = ["ars", "ars-chords", "scipy-tdr", "scipy-pinv", "scipy-rou"]
 NUMPY = {
