@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from ars._native.linking import LinkOnly
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it needs no reference counts, and an error cannot leak.
@@ -48,7 +50,9 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **optio
 def inner(function: Function) -> Function:
     """Compile a function that only other compiled code calls; it has no Python wrapper."""
     _sources(function)
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=LinkOnly, **_OPTIONS
+    )(function)
     # Numba would compile it again, with all that it calls, for each constant passed to it.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda types, keywords: resolve(
