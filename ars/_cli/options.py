@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from ars._errors import ArsError
@@ -87,12 +88,22 @@ def read_distribution(text: str) -> Any:
         else:
             values.append(number)
     try:
-        return family(*values, **keywords)
+        distribution = family(*values, **keywords)
     except TypeError:
         shapes = f"{family.shapes}, " if family.shapes else ""
         raise ArsError(
             f"{text.strip()!r} does not fit scipy's {call[1]}({shapes}loc=0, scale=1)."
         ) from None
+    # Statisticians mean a rate or an end where scipy takes a shift: gamma(3, 2), uniform(2, 5).
+    shift = values[family.numargs :][:1]
+    if any(shift) and math.isfinite(family.a):
+        lower, upper = distribution.support()
+        warnings.warn(
+            f"scipy reads {text.strip()} as loc={shift[0]:g}, which gives the support "
+            f"({lower:g}, {upper:g}). Write loc= or scale= to say which you mean.",
+            stacklevel=2,
+        )
+    return distribution
 
 
 def read_target(text: str, arguments: argparse.Namespace) -> "Target":

@@ -1,7 +1,6 @@
 """The one place where a hull's status becomes an error with a remedy."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,23 +18,18 @@ from ars._hull.search import LEAST_FLOATS, MAX_HEIGHT
 from ars._hull.state import Status
 from ars._native.density import Native
 
-_ROUNDING_GAP = 1e-3  # below this, an error says that rounding may be to blame
+ROUNDING_GAP = 1e-3  # below this, an error says that rounding may be to blame
 
 
-def failure(
-    hull: Any,
-    native: Native,
-    remedy: str = OTHER_METHODS,
-    why_undefined: Callable[[float], str] | None = None,
-) -> ArsError:
+def failure(hull: Any, native: Native, remedy: str = OTHER_METHODS) -> ArsError:
     """The error for a ``HULL`` record that has stopped.
 
-    ``native`` is the density that it was drawing from, ``remedy`` the advice for a target that is
-    not log-concave, and ``why_undefined`` the advice for NaN at a point.
+    ``native`` is the density that it was drawing from, and ``remedy`` the advice for a target
+    that is not log-concave.
     """
     status = Status(int(hull["status"]))
     x, height, slope = hull["culprits"][0].item()
-    if status in (Status.BELOW_CHORD, Status.ABOVE_TANGENT) and hull["gap"] < _ROUNDING_GAP:
+    if status in (Status.BELOW_CHORD, Status.ABOVE_TANGENT) and hull["gap"] < ROUNDING_GAP:
         remedy += " If a gap so small is rounding error, compute the log-density more precisely."
     if status == Status.BELOW_CHORD:
         return not_log_concave(tuple(hull["culprits"]["x"].tolist()), float(hull["gap"]), remedy)
@@ -54,8 +48,6 @@ def failure(
             f"{hull['lower']:g} and {hull['upper']:g}. Give a start where it is positive, or a "
             "closer support."
         )
-    if status == Status.BAD_HEIGHT and math.isnan(height) and why_undefined is not None:
-        return TargetError(f"the log-density is NaN at x = {x!r}: {why_undefined(x)}", x=x)
     if status == Status.STUCK and abs(height) > MAX_HEIGHT:
         status = Status.TOO_LARGE
     messages = {

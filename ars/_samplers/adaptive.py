@@ -1,27 +1,18 @@
 """Adaptive rejection sampling from one target, keeping the hull from call to call."""
 
 import copy
-import functools
-import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ars._errors import ArsError
-from ars._hull.driver import run
 from ars._hull.state import HULL_WORDS, fields
 from ars._hull.view import Hull
 from ars._native.stream import draw_key
 from ars._samplers.base import Floats, Sampler, Seed, Stats
-from ars._target.target import Target, as_target
-
-MAX_STARTS = 128  # more are thinned, to leave the hull room to adapt
-
-_NOTHING = np.empty(0)
-_WHOLE_LINE = (-math.inf, math.inf)
-_WHOLE_LINE_SETUP = np.array(_WHOLE_LINE)
+from ars._samplers.hulls import NOTHING, run, screen, setup_of
+from ars._target.target import as_target
 
 
 class AdaptiveSampler(Sampler):
@@ -77,10 +68,10 @@ class AdaptiveSampler(Sampler):
         self._refusal: ArsError | None = None
         self._buffer = np.zeros(HULL_WORDS)  # zeroed, so that a pickle holds no stray memory
         self._draws = self._proposals = 0
-        self._run(setup_of(self.target.support, start), np.zeros(6, np.uint64), _NOTHING)
+        self._run(setup_of(self.target, start), np.zeros(6, np.uint64), NOTHING)
 
     def _run(self, setup: Floats, key: Any, out: Floats) -> None:
-        run(self._buffer, self.target._native(), setup, key, out, self.target._why_undefined)
+        run(self.target, self.target._native(), self._buffer, setup, key, out)
 
     @property
     def stats(self) -> Stats:
@@ -105,7 +96,7 @@ class AdaptiveSampler(Sampler):
         out, hull = np.empty(count), fields(self._buffer)
         before = hull["proposals"]
         try:
-            self._run(_NOTHING, draw_key(self._rng), out)
+            self._run(NOTHING, draw_key(self._rng), out)
         except ArsError as error:
             if hull["status"]:
                 self._refusal = copy.copy(error)
@@ -119,38 +110,3 @@ class AdaptiveSampler(Sampler):
 
     def _concavity(self) -> str:
         return "proved" if self._proved else "checked while sampling, not proved"
-
-
-def screen(target: Target) -> bool:
-    """Whether a quick proof shows the target to be log-concave; an error if it is refuted."""
-    return target._formula is not None and _symbolic_screen()(target)
-
-
-@functools.cache
-def _symbolic_screen() -> Callable[[Target], bool]:
-    from ars._symbolic.screen import screen  # loads sympy, which functions do not need
-
-    return screen
-
-
-def as_points(start: Any) -> Floats:
-    """Starting points as an array of finite floats."""
-    try:
-        points = np.asarray(start, np.float64)
-    except (TypeError, ValueError):
-        points = np.array(math.nan)
-    if not np.isfinite(points).all():
-        raise ArsError(f"start must hold finite numbers, not {start!r}. Mend it or leave it out.")
-    return points
-
-
-def setup_of(support: tuple[Any, Any], start: Any) -> Floats:
-    """What the kernel starts one hull from: the bounds, then the starting points."""
-    if start is None:
-        return _WHOLE_LINE_SETUP if support == _WHOLE_LINE else np.array(support, np.float64)
-    if type(start) is float and math.isfinite(start):
-        return np.array((*support, start))
-    points = as_points(start).ravel()
-    if points.size > MAX_STARTS:
-        points = np.sort(points)[:: math.ceil(points.size / MAX_STARTS)]
-    return np.concatenate((support, points))

@@ -1,5 +1,6 @@
 """Adaptive rejection sampling from an array of targets: one fresh hull an element."""
 
+import itertools
 import math
 import os
 from collections.abc import Callable, Iterable
@@ -9,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ars._errors import ArsError, at_element
-from ars._hull.driver import run
 from ars._hull.state import HULL_WORDS, fields
 from ars._native.stream import draw_key
-from ars._samplers.adaptive import MAX_STARTS, as_points, screen
 from ars._samplers.base import Floats, as_shape
+from ars._samplers.hulls import MAX_STARTS, as_points, run, screen
 from ars._target.target import Target
+from ars._target.values import own_index
 
 _BLOCK = 4096  # targets a call of the kernel: a few milliseconds, if they have no data
 
@@ -47,7 +48,10 @@ def sample_many(
     screen(target)
     setups = np.stack([np.broadcast_to(a, shape) for a in (*target.support, *starts)], axis=-1)
     out = np.empty((count, math.prod(full) // count))
-    _draw_each(target, shape, setups.reshape(count, -1), draw_key(rng), out, workers)
+    if target._formula is None:
+        _draw_functions(target, shape, setups.reshape(count, -1), draw_key(rng), out)
+    else:
+        _draw_compiled(target, shape, setups.reshape(count, -1), draw_key(rng), out, workers)
     return _arrange(out, shape, full)
 
 
@@ -70,44 +74,46 @@ def _starts(start: Any, shape: tuple[int, ...]) -> list[Floats]:
     return [as_points(start)]
 
 
-def _draw_each(
+def _draw_compiled(
     target: Target, shape: tuple[int, ...], setups: Floats, key: Any, out: Floats, workers: int
 ) -> None:
-    """Fill each row of ``out`` from its own target."""
-    count, compiled = len(out), target._formula is not None
-    if compiled:
-        shared, rows = target._native((0,) * len(target._shape)), target._parameter_rows(shape)
-        cost = 1 + shared.data.shape[1] // 50 + out.shape[1] // 20
-        block = max(1, min(_BLOCK // cost, -(-count // workers)))
-    else:  # a function holds the GIL, and is bound to its keywords one element at a time
-        block = workers = 1
-
-    def own_index(number: int) -> tuple[int, ...]:
-        place = np.unravel_index(number, shape)[len(shape) - len(target._shape) :]
-        return tuple(int(i) % length for i, length in zip(place, target._shape, strict=True))
+    """Fill each row of ``out`` from its own formula target, a block of them at a time."""
+    shared, rows = target._native((0,) * len(target._shape)), target._parameter_rows(shape)
+    cost = 1 + shared.data.shape[1] // 50 + out.shape[1] // 20
+    block = max(1, min(_BLOCK // cost, -(-len(out) // workers)))
 
     def draw_block(first: int) -> None:
-        part, buffer = slice(first, first + block), np.empty(HULL_WORDS)
-        if compiled:
-            native = shared._replace(parameters=rows[part].flatten())
-        else:
-            native = target._native(own_index(first))
-        setup, draws, targets = setups[part].ravel(), out[part].ravel(), len(out[part])
+        part = slice(first, first + block)
+        native = shared._replace(parameters=rows[part].flatten())
+        setup, draws, buffer = setups[part].ravel(), out[part], np.empty(HULL_WORDS)
         try:
-            run(buffer, native, setup, key, draws, target._why_undefined, first, targets)
+            run(target, native, buffer, setup, key, draws.ravel(), first, len(draws))
+        except ArsError as error:
+            raise _located(error, target, shape, getattr(error, "index", first)) from None
+
+    in_threads(draw_block, range(0, len(out), block), workers)
+
+
+def _draw_functions(
+    target: Target, shape: tuple[int, ...], setups: Floats, key: Any, out: Floats
+) -> None:
+    """The same for a function, which holds the GIL and takes one element's keywords at a time."""
+    buffer = np.empty(HULL_WORDS)
+    for number, index in enumerate(itertools.product(*map(range, shape))):
+        native = target._native(own_index(target._shape, index))
+        try:
+            run(target, native, buffer, setups[number], key, out[number], number)
         except ArsError as error:
             if not fields(buffer)["status"]:
                 raise  # the function's own
-            number = getattr(error, "index", first)
-            index = tuple(map(int, np.unravel_index(number, shape)))
-            values = {
-                name: np.broadcast_to(value, shape)[index].item()
-                for name, value in target._params.items()
-                if isinstance(value, int | float | np.ndarray)
-            }
-            raise at_element(error, index, values) from None
+            raise _located(error, target, shape, number) from None
 
-    in_threads(draw_block, range(0, count, block), workers)
+
+def _located(error: ArsError, target: Target, shape: tuple[int, ...], number: int) -> ArsError:
+    index = tuple(map(int, np.unravel_index(number, shape)))
+    values = target._params_at(own_index(target._shape, index))
+    numbers = {name: value for name, value in values.items() if isinstance(value, int | float)}
+    return at_element(error, index, numbers)
 
 
 def in_threads(task: Callable[[int], None], numbers: Iterable[int], workers: int) -> None:

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ars._hull.driver import run
 from ars._hull.state import HULL_WORDS
 from ars._native.stream import draw_key
-from ars._samplers.adaptive import screen, setup_of
 from ars._samplers.base import Seed, Size, as_generator, as_shape
+from ars._samplers.hulls import run, screen, setup_of
 from ars._samplers.many import as_workers, sample_many
 from ars._target.target import Target
 
@@ -88,9 +87,8 @@ def sample(
         workers = as_workers(workers)
     if target._shape or (size is None and isinstance(start, np.ndarray) and start.ndim):
         return sample_many(target, size, start, generator, workers)
-    out = np.empty(1) if size is None else np.empty(as_shape(size))
+    out = np.empty(1 if size is None else as_shape(size))
     screen(target)
-    setup, key = setup_of(target.support, start), draw_key(generator)
-    flat = out if out.ndim == 1 else out.reshape(-1)
-    run(np.empty(HULL_WORDS), target._native(), setup, key, flat, target._why_undefined)
+    setup, flat = setup_of(target, start), out if out.ndim == 1 else out.reshape(-1)
+    run(target, target._native(), np.empty(HULL_WORDS), setup, draw_key(generator), flat)
     return out.item() if size is None else out

@@ -108,3 +108,8 @@ def test_a_closed_pipe_ends_quietly():
         process.stdout.close()
         assert process.stderr.read() == b""
     assert process.returncode == 0
+
+
+def test_a_shift_that_looks_like_a_rate_is_pointed_out(capsys):
+    assert main(["sample", "gamma(3, 2)"]) == 0
+    assert "loc=2" in capsys.readouterr().err

@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import ars
 from tests.careful import normal
@@ -145,3 +146,18 @@ def test_an_exception_reaches_the_caller_unchanged_and_spares_the_sampler(error,
     assert caught.value is error
     armed.clear()
     assert np.isfinite(sampler.sample(1000)).all()
+
+
+def test_a_mixture_of_distributions_cannot_hide_a_distant_peak():
+    with pytest.raises(ars.NotLogConcaveError):
+        ars.sample(stats.Mixture([stats.Normal(), stats.Normal(mu=50)]), rng=9)
+
+
+def test_a_pdf_that_underflows_within_its_mass_is_refused():
+    with pytest.raises(ars.TargetError, match="underflows"):
+        ars.sample(ars.Target.from_pdf(lambda x: x**510 * (1 - x) ** 510, (0, 1)), rng=10)
+
+
+def test_rounding_in_a_proved_target_is_called_rounding():
+    with pytest.raises(ars.TargetError, match="rounding"):
+        ars.sample("1e11*log(x) - x - 1e11*(log(1e11) - 1)", 1_000_000, rng=11)

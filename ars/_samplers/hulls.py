@@ -1,0 +1,131 @@
+"""Between a Target and the hull's kernel: the screen before, the call, and its errors after."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ars._errors import ArsError, NotLogConcaveError, TargetError
+from ars._hull.failure import ROUNDING_GAP, failure
+from ars._hull.kernels import TABLE_WORTH, fill
+from ars._hull.state import Status, fields
+from ars._hull.table import TABLE_WORDS
+from ars._native.density import Native
+from ars._samplers.base import Floats
+from ars._target.functions import LogOf
+from ars._target.target import Target
+
+MAX_STARTS = 128  # more are thinned, to leave the hull room to adapt
+
+NOTHING = np.empty(0)
+_WHOLE_LINE = (-math.inf, math.inf)
+_WHOLE_LINE_SETUP = np.array(_WHOLE_LINE)
+
+
+def screen(target: Target) -> bool:
+    """Whether a quick proof shows the target to be log-concave; an error if it is refuted."""
+    return target._formula is not None and _symbolic_screen()(target)
+
+
+@functools.cache
+def _symbolic_screen() -> Callable[[Target], bool]:
+    from ars._symbolic.screen import screen  # loads sympy, which functions do not need
+
+    return screen
+
+
+def as_points(start: Any) -> Floats:
+    """Starting points as an array of finite floats."""
+    try:
+        points = np.asarray(start, np.float64)
+    except (TypeError, ValueError):
+        points = np.array(math.nan)
+    if not np.isfinite(points).all():
+        raise ArsError(f"start must hold finite numbers, not {start!r}. Mend it or leave it out.")
+    return points
+
+
+def setup_of(target: Target, start: Any) -> Floats:
+    """What the kernel starts one hull from: the bounds, then the starting points."""
+    support = target._support
+    if target._distribution is not None and (landmarks := target._landmarks()) is not None:
+        # Each part of a mixture is visited, so that a second peak cannot go unseen.
+        start = np.append(landmarks, () if start is None else as_points(start))
+    if start is None:
+        return _WHOLE_LINE_SETUP if support == _WHOLE_LINE else np.array(support)
+    if type(start) is float and math.isfinite(start):
+        return np.array((*support, start))
+    points = as_points(start).ravel()
+    if points.size > MAX_STARTS:
+        points = np.sort(points)[np.linspace(0, points.size - 1, MAX_STARTS).astype(int)]
+    return np.concatenate((support, points))
+
+
+def run(
+    target: Target,
+    native: Native,
+    buffer: Floats,
+    setups: Floats,
+    key: Any,
+    out: Floats,
+    first: int = 0,
+    targets: int = 1,
+) -> None:
+    """Fill ``out`` as ``kernels.fill`` does; of several targets, an error has the ``index``."""
+    table = np.empty(TABLE_WORDS) if out.size >= TABLE_WORTH * targets else NOTHING
+    address, logpdf, dlogpdf, parameters, data = native.arguments()
+    try:
+        done = fill(
+            buffer,
+            table,
+            first,
+            targets,
+            setups,
+            key,
+            address,
+            logpdf,
+            dlogpdf,
+            parameters,
+            data,
+            out,
+        )
+    except BaseException as error:
+        hull = fields(buffer)
+        if hull["status"] in (Status.BAD_HEIGHT, Status.BAD_SLOPE):
+            hull["status"] = Status.OK  # the NaN stood for the exception; the hull is sound
+        if isinstance(error, TypeError) and not getattr(error.__traceback__, "tb_next", None):
+            raise _not_a_number(float(hull["latest"]["x"]), error) from error
+        raise
+    if done < targets:
+        row = parameters.reshape(targets, parameters.size // targets)[done]
+        refusal = _refusal(target, fields(buffer), native._replace(parameters=row))
+        if targets > 1:
+            refusal.__dict__["index"] = first + done
+        raise refusal
+    if type(target._function) is LogOf:
+        hull = fields(buffer)
+        target._require_clear_peak(hull["nodes"]["height"][hull["best"]])
+
+
+def _refusal(target: Target, hull: Any, native: Native) -> ArsError:
+    x, height, _ = hull["culprits"][0].item()
+    if hull["status"] == Status.BAD_HEIGHT and math.isnan(height):
+        return TargetError(f"the log-density is NaN at x = {x!r}: {target._why_undefined(x)}", x=x)
+    error = failure(hull, native)
+    if isinstance(error, NotLogConcaveError) and hull["gap"] < ROUNDING_GAP and screen(target):
+        return TargetError(
+            f"the target is log-concave, but near x = {x:.6g} its terms are so large that rounding "
+            f"moves their sum by {hull['gap']:.2g}. Write it for the offset from the mode.",
+            x=x,
+        )
+    return error
+
+
+def _not_a_number(x: float, error: TypeError) -> TargetError:
+    """A TypeError with no frame of the user's comes from the call itself, or from its result."""
+    return TargetError(
+        f"the target must take one float and return one real number, but at x = {x!r}: {error}.",
+        x=x,
+    )
