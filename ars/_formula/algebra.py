@@ -109,7 +109,8 @@ class Builder:
         elif not condition.func(side.evalf(20), 0):
             if isinstance(condition, sympy.Ne):
                 raise FormulaError("this divides by zero.")
-            raise FormulaError(f"this is not a real number: it needs {condition}.")
+            hint = " If pi is a name here, give it as var or in params." * side.has(sympy.pi)
+            raise FormulaError(f"this is not a real number: it needs {condition}.{hint}")
 
     def add(self, terms: Sequence[Expr]) -> Expr:
         self._check_growth([term.as_coeff_Mul()[0] for term in terms], share=20)

@@ -171,13 +171,16 @@ def _breaks_of_sum(total: Expr, x: Expr) -> list[Expr]:
     raise _NoClosedForm
 
 
-def _deciding_part(side: Expr) -> Expr:
+def _deciding_part(side: Expr, strictly: bool) -> Expr:
     """What is left of ``side`` without the factors that cannot make it negative."""
     factors = []
     for factor in Mul.make_args(side):
-        if isinstance(factor, sympy.Max) and len(factor.args) == 2 and S.Zero in factor.args:
+        is_hinge = isinstance(factor, sympy.Max) and len(factor.args) == 2 and S.Zero in factor.args
+        if is_hinge and strictly:
             factor = Add(*factor.args)  # max(0, u) is positive just where u is
-        if not is_positive(factor, False):
+        # A factor that is zero on a whole stretch makes ``side >= 0`` hold there.
+        is_decisive = not strictly and factor.has(sympy.Max, sympy.Min, sympy.sign)
+        if not is_positive(factor, is_decisive):
             factors.append(factor.base if factor.is_Pow and factor.exp.is_odd else factor)
     return Mul(*factors)
 
@@ -195,12 +198,18 @@ class Condition:
 
     def __init__(self, relation: Expr, x: Expr, columns: tuple[Expr, ...]) -> None:
         self.relation, self._x = relation, x.name
-        self._columns = {column.name for column in columns if relation.has(column)}
+        # A sum that does not have the variable is one more parameter.
+        totals = [total for total in relation.atoms(DataSum) if columns and not total.has(x)]
+        stand_ins = {total: sympy.Symbol(f"sum {k}", real=True) for k, total in enumerate(totals)}
+        self._terms = {name.name: numeric(total.args[0]) for total, name in stand_ins.items()}
+        self._all_columns = [column.name for column in columns]
+        side = relation.lhs.xreplace(stand_ins)
+        self._columns = {column.name for column in columns if side.has(column)}
         self._line: tuple[Any, ...] | None = None
         self._breaks: list[Any] | None = None
         self._fixed: list[Gap] | None = None
         # A sign assumed of x itself must not count as settled: this is what enforces it.
-        side = relation.lhs if relation.lhs in (x, -x) else _deciding_part(relation.lhs)
+        side = side if side in (x, -x) else _deciding_part(side, relation.rel_op == ">")
         if isinstance(relation, sympy.Ne) or side.has(DataSum):
             self._fixed, self.is_solved = [], False
             return
@@ -211,6 +220,7 @@ class Condition:
             self._solve(side, x)
         self.is_solved = self._line is not None or self._breaks is not None
         if side.free_symbols <= {x} or not self.is_solved:
+            self._terms = {}
             self._fixed = [(float(a), float(b)) for a, b in self.gaps({}) if a < b]
 
     def _solve(self, side: Expr, x: Expr) -> None:
@@ -229,11 +239,21 @@ class Condition:
         if self._fixed is not None:
             return self._fixed
         try:
+            if self._terms:
+                values = self._with_totals(values)
             if self._line is not None:
                 return self._gaps_of_line(values)
             return [] if self._breaks is None else self._gaps_between_breaks(values)
         except KeyError:
             return []
+
+    def _with_totals(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        shaped, known = with_row_axis(values, self._all_columns), dict(values)
+        zeros = np.zeros_like(values[self._all_columns[0]])
+        for name, term in self._terms.items():
+            total = np.sum(term(shaped) + zeros, axis=-1)
+            known[name] = total if total.ndim else float(total)
+        return known
 
     def _gaps_of_line(self, values: Mapping[str, Any]) -> list[Gap]:
         assert self._line is not None

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import sympy
-from sympy import Add, Expr, Mul
+from sympy import Add, Expr, Mul, S
 
 from ars._errors import FormulaError, TargetError
 from ars._formula.adopt import adopt, real_twins
@@ -24,10 +24,11 @@ class Power(NamedTuple):
 
     base: Expr
     exponents: tuple[Numeric, ...]
-    names: list[str]  # of the parameters in the exponents
+    names: list[str]  # in the exponents
     bound: Condition | None  # if the base has the variable
     base_at: Numeric | None  # if it has only parameters
-    is_factor_of_pdf: bool
+    is_factor: bool  # of a pdf, or of the argument of a log
+    columns: set[str]  # those among the names
 
 
 class Formula:
@@ -62,14 +63,16 @@ class Formula:
         self.originals: dict[Expr, Expr] = {}
         if isinstance(source, str):
             known = real_symbols([*valued, *columns, *([var] if var else [])])
-            expr, names = read(source, builder, known | fixed)
+            expr, names = read(source, builder, known | fixed, var)
             symbols = real_symbols(sorted(names))
+            if var is None and names <= {*valued, *columns}:
+                _check_flat(expr, is_pdf, names.intersection(columns))
         else:
             twins = real_twins(source)
             self.originals = {twin: symbol for symbol, twin in twins.items()}
             symbols = {twin.name: twin for twin in twins.values()}
             meanings = {symbol: fixed.get(twin.name, twin) for symbol, twin in twins.items()}
-            expr = adopt(source, builder, meanings)
+            expr = adopt(source, builder, meanings, S.Zero if is_pdf else S.NegativeInfinity)
         if not is_supported(Add(expr, *(rule.lhs for rule in builder.conditions), evaluate=False)):
             raise FormulaError("the formula has a part that is not a finite real number.")
         _check_names(symbols, valued, columns, var)
@@ -86,8 +89,7 @@ class Formula:
         exponents = {
             relation: powers
             for relation, powers in builder.conditions.items()
-            if powers
-            and not any(power.has(self.variable, DataSum, *self.columns) for power in powers)
+            if powers and not any(power.has(self.variable, DataSum) for power in powers)
         }
         needed = list(builder.conditions)
         self.expr, signed = _log_of(expr, builder) if is_pdf else (expr, None)
@@ -112,14 +114,18 @@ class Formula:
         self.powers = tuple(self._power(rule, powers) for rule, powers in exponents.items())
 
     def _power(self, rule: Expr, exponents: tuple[Expr, ...]) -> "Power":
-        factors = () if self.pdf is None else Mul.make_args(self.pdf)
+        densities = [log.args[0] for log in self.expr.atoms(sympy.log)]
+        densities += [] if self.pdf is None else [self.pdf]
+        factors = [factor for density in densities for factor in Mul.make_args(density)]
+        names = {symbol.name for power in exponents for symbol in power.free_symbols}
         return Power(
             rule.lhs,
             tuple(map(numeric, exponents)),
-            sorted({symbol.name for power in exponents for symbol in power.free_symbols}),
+            sorted(names),
             next((bound for bound in self.bounds if bound.relation == rule), None),
             next((side for other, side, used in self.checks if other == rule and not used), None),
             any(factor.is_Pow and factor.base == rule.lhs for factor in factors),
+            names & {column.name for column in self.columns},
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -216,6 +222,25 @@ def _variable(symbols: dict[str, Expr], given: set[str], var: str | None) -> Exp
     if variable.is_integer:
         raise FormulaError(f"the variable {name} is an integer, but targets are continuous.")
     return variable
+
+
+def _check_flat(expr: Expr, is_pdf: bool, columns: set[str]) -> None:
+    """Text with no variable is a flat density, unless a column, pi or e was meant to be it."""
+    if columns:
+        raise FormulaError(
+            f"the formula has no variable: {_listed(columns)} are read from data. "
+            "Give the variable a name that no column has."
+        )
+    if is_pdf:
+        is_uniform = (expr * sympy.pi).is_Rational
+    else:
+        is_uniform = isinstance(-expr, sympy.log) and ((-expr).args[0] / sympy.pi).is_Rational
+    name = "pi" if expr.has(sympy.pi) else "e" if expr.has(sympy.E, sympy.exp) else None
+    if name and not is_uniform:
+        raise FormulaError(
+            f"the formula has no variable, as {name} is read as the constant. Name the variable "
+            "with var=; for a flat density, give var='x'."
+        )
 
 
 def _check_columns(expr: Expr, used: tuple[Expr, ...], offered: tuple[str, ...]) -> None:

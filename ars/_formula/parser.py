@@ -9,6 +9,7 @@ atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")" | "|" sum "|"
 
 import difflib
 import itertools
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
@@ -47,6 +48,14 @@ def _key(spelling: str) -> str:
 _ROWS = {_key(spelling): row for row in FUNCTIONS for spelling in row.spellings}
 _SHORTHANDS = {_key(name): row for spellings, row in SHORTHANDS.items() for name in spellings}
 _FUNCTION_NAMES = {*_ROWS, *_SHORTHANDS, "sum"}
+# Names whose nearest spelling in the table is another function altogether.
+_MISTAKEN = {
+    **dict.fromkeys(
+        ("phi", "φ", "dnorm", "normpdf", "norm_pdf"),
+        " The normal density is exp(-u^2/2)/sqrt(2*pi), and Phi is its distribution function.",
+    ),
+    "σ": " Write a sum over data as sum(...), and the logistic function as expit(...).",
+}
 
 
 def apply_function(builder: Builder, name: str, arguments: Sequence[Expr]) -> Expr:
@@ -70,14 +79,20 @@ def apply_function(builder: Builder, name: str, arguments: Sequence[Expr]) -> Ex
     if counts:
         raise FormulaError(f"{name} takes {' or '.join(counts)} argument(s), not {len(arguments)}.")
     close = difflib.get_close_matches(key, sorted(_FUNCTION_NAMES), 1)
-    guess = f" Did you mean {close[0]}?" if close else ""
+    guess = _MISTAKEN.get(key) or (f" Did you mean {close[0]}?" if close else "")
     raise FormulaError(f"unknown function {name!r}.{guess} To multiply, write {name}*(...).")
 
 
 class _Parser:
     def __init__(
-        self, text: str, builder: Builder, meanings: Mapping[str, Expr], points: bool = True
+        self,
+        text: str,
+        builder: Builder,
+        meanings: Mapping[str, Expr],
+        points: bool = True,
+        var: str | None = None,
     ) -> None:
+        self.var = var
         self.text, self.builder, self.meanings, self.points = text, builder, meanings, points
         self.tokens = tokenize(text)
         self.index = self.depth = 0
@@ -85,6 +100,8 @@ class _Parser:
         self.called: dict[str, Token] = {}
         self.named: set[str] = set()
         self.sizes: dict[Expr, int] = {}
+        self.bare = {a.text for a, b in itertools.pairwise(self.tokens) if b.text != "("}
+        self.open_exponent_end = -1  # the token after the latest e^-u with no brackets round -u
 
     @property
     def next(self) -> Token:
@@ -173,8 +190,12 @@ class _Parser:
     def product(self) -> Expr:
         first, factors, divided = self.next, [self.signed()], False
         while True:
+            may_be_in_exponent = self.index == self.open_exponent_end
             if sign := self.take("*", "/"):
                 factor, divided = self.signed(), sign.text == "/"
+                if divided and may_be_in_exponent and self.is_constant(factor):
+                    problem = "this is ambiguous: e^-a/b may be e^(-a/b) or e^(-a)/b. Add brackets."
+                    raise self.error(sign, problem)
                 if divided:
                     factor = self.build(sign, self.builder.power, factor, sympy.S.NegativeOne)
                 factors.append(factor)
@@ -188,6 +209,11 @@ class _Parser:
         if len(factors) == 1:
             return factors[0]
         return self.build(first, self.builder.multiply, factors)
+
+    def is_constant(self, expr: Expr) -> bool:
+        """Whether ``expr`` has no name that may be the variable."""
+        symbols = {symbol.name for symbol in expr.free_symbols}
+        return symbols <= self.meanings.keys() - {self.var}
 
     def operand_follows(self) -> bool:
         token = self.next
@@ -209,11 +235,18 @@ class _Parser:
             self.index += 1
             expr = self.build(token, self.builder.power, expr, self.number(token))
         elif self.take("^"):
-            exponent = self.signed()
+            first, exponent = self.next, self.signed()
             last = self.tokens[self.index - 1]
             if last.kind == "number" and self.next.kind == "name" and last.end == self.next.start:
                 problem = "this is ambiguous: a^2b may be a^(2*b) or (a^2)*b. Add * or brackets."
                 raise self.error(self.next, problem)
+            # A caret stands for a raised line, which may have gone on; ** has Python's meaning.
+            if expr is sympy.E and self.text[token.start] == "^" and first.text not in _CLOSERS:
+                if self.operand_follows() and self.is_constant(exponent):
+                    problem = "this is ambiguous: e^a b may be e^(a*b) or (e^a)*b. Add brackets."
+                    raise self.error(self.next, problem)
+                if first.text == "-" and not self.is_constant(exponent):
+                    self.open_exponent_end = self.index
             expr = self.build(token, self.builder.power, expr, exponent)
         self.depth -= 1
         return expr
@@ -246,12 +279,23 @@ class _Parser:
         if self.tokens[self.index - 1].kind != "sign" and self.operand_follows():
             problem = "this is ambiguous: √a b may be √(a*b) or √(a)*b. Add * or brackets."
             raise self.error(self.next, problem)
+        if self.tokens[self.index - 1].kind != "sign" and (
+            self.next.kind == "raised" or self.next.text == "^"
+        ):
+            problem = "this is ambiguous: √a^b may be √(a^b) or √(a)^b. Add brackets."
+            raise self.error(self.next, problem)
         return self.call(sign, "sqrt", [inside])
 
-    def enclosed(self, opener: Token, several: bool = False) -> list[Expr]:
+    def enclosed(self, opener: Token, function: str | None = None) -> list[Expr]:
         outer, self.in_bars = self.in_bars, opener.text == "|"
         items = [self.sum()]
-        while several and self.take(","):
+        while function and (comma := self.take(",")):
+            is_in_digits = re.fullmatch(r"\d,\d", self.text[comma.start - 1 : comma.end + 1])
+            if is_in_digits and function in ("log", "ln"):
+                problem = (
+                    "this is ambiguous: write decimals with a point, and a space before a base."
+                )
+                raise self.error(comma, problem)
             items.append(self.sum())
         self.in_bars = outer
         if self.take(_CLOSERS.get(opener.text, "|")):
@@ -271,10 +315,11 @@ class _Parser:
         name = token.text
         name = name if name in self.meanings else unicodedata.normalize("NFKC", name)
         is_function = _key(name) in _FUNCTION_NAMES
-        is_factor = not is_function and (name in _CONSTANTS or name in self.meanings or name == "x")
+        is_known = name in _CONSTANTS or name in self.meanings or name == "x"
+        is_factor = not is_function and (is_known or token.text in self.bare)
         if not is_factor and (opener := self.take("(")):
             self.called.setdefault(name, token)
-            return self.call(token, name, self.enclosed(opener, several=True))
+            return self.call(token, name, self.enclosed(opener, function=_key(name)))
         self.named.add(name)
         if name in self.meanings:
             return self.meanings[name]
@@ -292,12 +337,14 @@ def real_symbols(names: Collection[str]) -> dict[str, Expr]:
     return {name: sympy.Symbol(name, real=True) for name in names}
 
 
-def read(text: str, builder: Builder, meanings: Mapping[str, Expr]) -> tuple[Expr, set[str]]:
+def read(
+    text: str, builder: Builder, meanings: Mapping[str, Expr], var: str | None = None
+) -> tuple[Expr, set[str]]:
     """The expression and the names in the text; ``builder`` collects the conditions.
 
     A name in ``meanings`` stands for what it maps to, even ``e`` or ``pi``.
     """
-    parser = _Parser(text, builder, meanings)
+    parser = _Parser(text, builder, meanings, var=var)
     expr = parser.formula()
     return expr, {name for name in parser.named if name in meanings or name not in _CONSTANTS}
 

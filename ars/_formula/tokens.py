@@ -21,7 +21,9 @@ _SIGNS = {
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁻⁺−", "0123456789-+-")
 _MODULE = r"(?:(?:numpy|np|math|scipy|sympy|sp|sc|special|jnp|torch)\.)*"
-_LETTER = rf"[^\W\d{_RAISED}π¼-¾⅐-⅞]"
+# Read as letters of a name, these would make eˣ the name ex.
+_RAISED_LETTERS = "ªº\u02b0-\u02b8\u02e0-\u02e4\u1d2c-\u1d61\u1d9b-\u1dbf\u2071\u207f"
+_LETTER = rf"[^\W\d{_RAISED}{_RAISED_LETTERS}π¼-¾⅐-⅞]"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
     rf"|(?P<raised>[⁻⁺]?[{_RAISED}]+)"
@@ -67,6 +69,8 @@ def tokenize(text: str) -> list[Token]:
         if match is None:
             character = text[position]
             hint = _HINTS.get(character, "Formulas have numbers, names, + - * / ^ and brackets")
+            if re.match(f"[⁻⁺⁽{_RAISED_LETTERS}]", character):
+                hint = "Only whole numbers can be raised: write other powers with ^"
             raise error_at(text, position, f"unexpected character {character!r}. {hint}.")
         kind = str(match.lastgroup)
         word = match.group(kind)

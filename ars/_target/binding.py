@@ -106,12 +106,15 @@ def _is_whole_power_of_negative(
 
     x**p is defined for x >= 0 only, but with p = 4 it must mean what x**4 does.
     """
-    if given is None and power.is_factor_of_pdf and power.bound is not None:
+    if (given is None or power.columns) and power.is_factor and power.bound is not None:
         return False  # x**(a - 1)*exp(-x) is a gamma density, whole a or not.
     try:
         is_whole: Any = True
+        shaped = with_row_axis(values, _column_names(formula)) if power.columns else values
         for exponent in power.exponents:
-            is_whole = is_whole & (exponent(values) % 1 == 0)
+            is_whole = is_whole & (exponent(shaped) % 1 == 0)
+        if power.columns:
+            is_whole = is_whole.any(axis=-1)
         if is_whole is False or (is_whole is not True and not is_whole.any()):
             return False
         is_negative = _reaches_below_zero(formula, power, values, given)
@@ -127,6 +130,10 @@ def _is_whole_power_of_negative(
         f"an array of exponents needs {power.base} >= 0, even where they are whole numbers. "
         "Give a support that keeps to this, or raise abs(...) to the power."
     )
+
+
+def _column_names(formula: Formula) -> set[str]:
+    return {column.name for column in formula.columns}
 
 
 def _reaches_below_zero(formula: Formula, power: Power, values: Values, given: Any) -> Any:

@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ars._errors import TargetError
 from ars._target.values import Floats, as_floats, at_index, first_index
 
+_LEVELS = (0, 1e-6, 0.001, 0.02, 0.15, 0.5, 0.85, 0.98, 0.999, 1 - 1e-6, 1)
 _HALF_LOG_TAU = "log(2*pi)/2"
 _LOGISTIC = "-Z - 2*log(1 + exp(-Z))"
 # The log-density of the standard form, in Z and scipy's names for the shapes.
@@ -156,6 +158,19 @@ def _new_style(law: Any) -> tuple[str, dict[str, Floats]]:
     name, place = _NEW_STYLE[kind.__name__]
     loc, scale = place(law)
     return name, {"loc": as_floats(loc, "loc"), "scale": as_floats(scale, "scale")}
+
+
+def landmarks(law: Any) -> NDArray[np.float64] | None:
+    """Points near each peak of a mixture, a kernel estimate or a histogram; else None.
+
+    Its log-density alone gives no sign of a peak that lies far from the others.
+    """
+    lineage = _lineage(getattr(law, "dist", law))
+    if "Mixture" in lineage:
+        return np.array([float(part.median()) for part in law.components])
+    if "gaussian_kde" in lineage and law.d == 1:
+        return np.quantile(law.dataset[0], _LEVELS, method="nearest")
+    return law.ppf(_LEVELS[1:-1]) if "rv_histogram" in lineage else None
 
 
 def whole_logpdf(law: Any) -> Callable[[Any], Any]:

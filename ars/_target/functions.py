@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from ars._errors import TargetError
 
 _POINTS_COMPARED = 4
+# Under a higher peak, a log-concave pdf has less than 1e-15 of its mass where it is subnormal.
+LOWEST_PEAK = math.log(sys.float_info.min) + 36
 
 
 class LogOf:

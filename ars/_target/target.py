@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 Params = Mapping[Any, Any]
 
+_WAYS_OUT = {
+    ("data", "a function"): "bind it with a closure or functools.partial",
+    ("params", "a distribution"): "give them to scipy, as in stats.gamma(3, scale=2)",
+}
+
 
 @functools.cache
 def _formula_tools() -> tuple[Any, Any]:
@@ -42,6 +47,7 @@ class Target:
     ----------
     logpdf : str, sympy expression, callable, scipy.stats distribution or Target
         The log-density. A function takes a float, and may return ``-inf`` outside its support.
+        A Target is copied: ``support`` cuts it, and the other arguments add to or replace its own.
     support : (lower, upper), optional
         None is no bound. The support is cut to the formula's domain or the distribution's own
         support, which is also the default.
@@ -79,6 +85,8 @@ class Target:
     _params: dict[str, Any] = {}  # noqa: RUF012 (it is replaced, never changed)
     _block: NDArray[np.float64] = np.empty((0, 0))  # the data, one row a column
     _support: tuple[Any, Any] = REAL_LINE
+    _first_support: tuple[Any, Any] | None = None  # as given with a formula, before any cut
+    _cut_to: tuple[Any, Any] | None = None  # the overlap of the supports given since
     _shape: tuple[int, ...] = ()
     _takes_arrays: bool | None = None
 
@@ -100,11 +108,13 @@ class Target:
             if dlogpdf is not None:
                 raise TargetError("a formula is differentiated for you: leave dlogpdf out.")
             self._set_formula(logpdf, support, params, data, var, False)
-        elif isinstance(logpdf, Target) or distributions.is_distribution(logpdf):
-            _refuse(
-                "a Target or a distribution", dlogpdf=dlogpdf, params=params, data=data, var=var
-            )
-            self._set_cut(logpdf, support)
+        elif isinstance(logpdf, Target):
+            self._set_copy(logpdf, dlogpdf, params, data, var)
+            self._cut(support)
+        elif distributions.is_distribution(logpdf):
+            _refuse("a distribution", dlogpdf=dlogpdf, params=params, data=data, var=var)
+            self._set_distribution(logpdf)
+            self._cut(support)
         elif callable(logpdf) and not isinstance(logpdf, type):
             _refuse("a function", data=data, var=var)
             self._set_function(logpdf, support, dlogpdf, params)
@@ -160,6 +170,7 @@ class Target:
         self, source: Any, support: Any, params: Any, data: Any, var: Any, is_pdf: bool
     ) -> None:
         formula_of, bind = _formula_tools()
+        self._first_support = support
         self._params = known = {} if params is None else values.read_params(params)
         if var is not None and not isinstance(var := getattr(var, "name", var), str):
             raise FormulaError(f"var must be a name or a sympy symbol, not {var!r:.60}.")
@@ -176,29 +187,45 @@ class Target:
         else:
             self._formula, self._support = bind(formula, known, support)
 
-    def _set_cut(self, source: Any, support: Any) -> None:
-        """Be the distribution or other target, on no more than ``support``."""
-        if isinstance(source, Target):
-            self.__dict__.update(source.__dict__)
-        else:
-            reading = distributions.read_distribution(source)
-            self._distribution, self._support = reading.distribution, reading.support
-            if reading.text is not None:
-                self._params = reading.params
-                self._formula = _formula_tools()[0](reading.text, tuple(reading.params), (), "x")
+    def _set_copy(self, other: "Target", dlogpdf: Any, params: Any, data: Any, var: Any) -> None:
+        """Be ``other``, with these values added to its own or in their place."""
+        if dlogpdf is None and params is None and data is None and var is None:
+            self.__dict__.update(other.__dict__)
+            return
+        if other._distribution is not None:
+            _refuse("a distribution", dlogpdf=dlogpdf, params=params, data=data, var=var)
+        given = {} if params is None else dict(values.named_items(params, "params"))
+        params = other._params | given
+        if other._formula is None:
+            _refuse("a function", data=data, var=var)
+            dlogpdf = other._dlogpdf if dlogpdf is None else dlogpdf
+            self._set_function(other._function, other._support, dlogpdf, params)
+            return
+        _refuse("a formula", dlogpdf=dlogpdf)
+        source, _, _, own_var, is_pdf, _ = other._formula._arguments
+        new = {} if data is None else {name: data[name] for name in values.column_names(data)}
+        if data is not None and other._data and not new.keys() & other._data.keys():
+            raise TargetError(f"data has none of the target's columns ({', '.join(other._data)}).")
+        # The domain follows the values, so the support is worked out again.
+        columns, var = other._data | new or None, own_var if var is None else var
+        self._set_formula(source, other._first_support, params, columns, var, is_pdf)
+        self._cut(other._cut_to)
+
+    def _set_distribution(self, law: Any) -> None:
+        reading = distributions.read_distribution(law)
+        self._distribution, self._support = reading.distribution, reading.support
+        if reading.text is not None:
+            self._params = reading.params
+            self._formula = _formula_tools()[0](reading.text, tuple(reading.params), (), "x")
+        self._shape = self._support_shape()
+
+    def _cut(self, support: Any) -> None:
+        """Keep to no more than ``support``."""
         if support is not None:
-            values.common_shape({"the target": np.broadcast_to(0, self._support_shape())}, support)
-            lower = values.as_floats(np.maximum(self._support[0], support[0]), "the support")
-            upper = values.as_floats(np.minimum(self._support[1], support[1]), "the support")
-            if not np.all(lower < upper):
-                index = values.first_index(~np.less(lower, upper))
-                raise TargetError(
-                    f"the support given{values.at_index(index)} lies outside the target's own, "
-                    f"({self._support[0]}, {self._support[1]}).",
-                    index=index,
-                )
-            self._support = lower, upper
-        self._shape = np.broadcast_shapes(self._shape, self._support_shape())
+            values.common_shape({"the target": np.broadcast_to(0, self._shape)}, support)
+            self._support = values.overlap(self._support, support)
+            self._cut_to = values.overlap(self._cut_to or REAL_LINE, support)
+            self._shape = np.broadcast_shapes(self._shape, self._support_shape())
 
     def _support_shape(self) -> tuple[int, ...]:
         return values.common_shape(self._params, self._support)
@@ -268,6 +295,20 @@ class Target:
         if not needs:
             return "its terms are too large there, and cancel. Narrow the support."
         return f"it needs {' and '.join(needs[:5])}. Give a support on which that holds."
+
+    def _landmarks(self) -> NDArray[np.float64] | None:
+        """Points near each peak of a distribution that is known to be made of parts."""
+        if self._distribution is None or self._formula is not None or self._shape:
+            return None
+        return distributions.landmarks(self._distribution)
+
+    def _require_clear_peak(self, height: float) -> None:
+        """Refuse a pdf whose highest known log is so low that underflow cuts into its mass."""
+        if height < functions.LOWEST_PEAK and type(self._function) is functions.LogOf:
+            raise TargetError(
+                f"the pdf is at most about {math.exp(height):.3g}, so it underflows where it "
+                "still has mass. Give the log-density, or the pdf as a formula."
+            )
 
     def _heights(self, x: Any) -> NDArray[np.float64]:
         """As ``logpdf`` for a float or a float64 array, but NaN is returned and not refused."""
@@ -356,7 +397,8 @@ class Target:
 def _refuse(kind: str, **arguments: Any) -> None:
     for name, value in arguments.items():
         if value is not None:
-            raise TargetError(f"{name} cannot be given with {kind}: leave it out.")
+            way_out = _WAYS_OUT.get((name, kind), "leave it out")
+            raise TargetError(f"{name} cannot be given with {kind}: {way_out}.")
 
 
 def as_target(source: Any) -> Target:

@@ -63,7 +63,7 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def _named(mapping: Any, what: str) -> list[tuple[str, Any]]:
+def named_items(mapping: Any, what: str) -> list[tuple[str, Any]]:
     """The items of a mapping whose keys are names or sympy symbols."""
     if not hasattr(mapping, "items"):
         raise TargetError(f"{what} must map names to values, as in {{'a': 2.0}}.")
@@ -84,7 +84,7 @@ def read_params(params: Any) -> dict[str, Floats]:
         else:
             return plain
     checked = {}
-    for name, value in _named(params, "params"):
+    for name, value in named_items(params, "params"):
         checked[name] = value = as_floats(value, f"the parameter {name}")
         if not (math.isfinite(value) if type(value) is float else np.isfinite(value).all()):
             index = first_index(~np.isfinite(value))
@@ -97,17 +97,24 @@ def read_params(params: Any) -> dict[str, Floats]:
 
 
 def read_keywords(params: Any) -> dict[str, Any]:
-    """A function's keyword arguments: arrays of numbers become float64, and others stay."""
+    """A function's keyword arguments: arrays of floats become float64, and integers stay whole."""
     keywords = {}
-    for name, value in _named(params, "params"):
+    for name, value in named_items(params, "params"):
         is_numeric = isinstance(value, np.floating | np.integer | list | tuple | range)
         if is_numeric or (hasattr(value, "__array__") and not isinstance(value, np.generic)):
             try:
-                value = int(value) if isinstance(value, np.integer) else as_floats(value, name)
+                value = _numbers(value, name)
             except TargetError:
                 value = value if not isinstance(value, np.ndarray) else value.tolist()
         keywords[name] = value
     return keywords
+
+
+def _numbers(value: Any, name: str) -> Any:
+    floats = as_floats(value, name)
+    if np.asarray(value).dtype.kind not in "iu" or np.ma.is_masked(value):
+        return floats
+    return np.array(value) if np.ndim(value) else int(value)
 
 
 def read_support(support: Any) -> tuple[Any, Any]:
@@ -124,6 +131,11 @@ def read_support(support: Any) -> tuple[Any, Any]:
             f"support must be a pair (lower, upper), with None for no bound, not {_shown(support)}."
         ) from None
     if type(lower) is not float:
+        if type(lower) is type(upper) is tuple and len(lower) == len(upper) == 2:
+            raise TargetError(
+                f"the support {_shown(support)} may be two intervals, or the lower ends and then "
+                "the upper. Give it as ([lower, lower], [upper, upper])."
+            )
         lower = -math.inf if lower is None else _end(lower, -math.inf)
     if type(upper) is not float:
         upper = math.inf if upper is None else _end(upper, math.inf)
@@ -137,6 +149,20 @@ def read_support(support: Any) -> tuple[Any, Any]:
             f"the support ({low!r}, {high!r}){at_index(index)} is empty: "
             "its lower end must be below its upper end.",
             support=(low, high),
+            index=index,
+        )
+    return lower, upper
+
+
+def overlap(own: tuple[Any, Any], given: tuple[Any, Any]) -> tuple[Any, Any]:
+    """What a target's own support has in common with another."""
+    lower = as_floats(np.maximum(own[0], given[0]), "the support")
+    upper = as_floats(np.minimum(own[1], given[1]), "the support")
+    if not np.all(lower < upper):
+        index = first_index(~np.less(lower, upper))
+        low, high = (np.broadcast_to(end, np.shape(lower < upper))[index] for end in own)
+        raise TargetError(
+            f"the support given{at_index(index)} lies outside the target's own, ({low}, {high}).",
             index=index,
         )
     return lower, upper

@@ -212,3 +212,55 @@ def test_the_manual_lists_every_spelling_and_distribution():
     spellings = [row.spellings for row in FUNCTIONS] + list(SHORTHANDS)
     for name in (*itertools.chain(*spellings), *_STANDARD):
         assert f"`{name}`" in manual or f"`{name}(" in manual
+
+
+@pytest.mark.parametrize(
+    ("text", "position"),
+    [
+        ("-eˣ", 2),
+        ("-xⁿ", 2),
+        ("e^-x^2/2", 6),
+        ("e^-(x - m)^2/(2*m)", 12),
+        ("x e^-m x", 7),
+        ("e^-2(x - 1)", 4),
+        ("-√x²", 3),
+        ("log(x + 0,5)", 9),
+    ],
+)
+def test_notation_that_would_be_misread_is_refused(text, position):
+    with pytest.raises(FormulaError) as caught:
+        parse(text, ["m"])
+    assert caught.value.position == position
+
+
+@pytest.mark.parametrize(
+    ("typed", "means"),
+    [
+        ("e^-x/(1 + e^-x)^2", "exp(-x)/(1 + exp(-x))^2"),
+        ("x - e^x/2", "x - exp(x)/2"),
+        ("e^-x x^2", "x^2*exp(-x)"),
+        ("e**-x/2", "exp(-x)/2"),
+        ("√(1 - x^2)^3", "(1 - x^2)^(3/2)"),
+        ("log(x + 1, 2)", "log2(x + 1)"),
+        ("p(1 - p)", "p*(1 - p)"),
+    ],
+)
+def test_plain_notation_beside_it_is_read(typed, means):
+    assert parse(typed) == parse(means)
+
+
+def test_the_normal_density_is_not_taken_for_a_misspelling():
+    with pytest.raises(FormulaError, match="The normal density is"):
+        parse("dnorm(x)")
+
+
+def test_a_variable_read_as_a_constant_or_a_column_does_not_give_a_flat_density():
+    with pytest.raises(FormulaError, match="pi is read as the constant"):
+        Target.from_pdf("pi^3*(1 - pi)^4", (0, 1))
+    with pytest.raises(FormulaError, match="e is read as the constant"):
+        Target("-E/T", (0, 1), params={"T": 2})
+    with pytest.raises(FormulaError, match="p, y are read from data"):
+        Target("sum(y*log(p))", (0, 1), data={"y": [1], "p": [0.5]})
+    assert Target.from_pdf("pi*(1 - pi)", var="pi").support == (0, 1)
+    for flat in (Target.from_pdf("1/(2pi)"), Target("-log(2pi)")):
+        assert flat.logpdf(0) == pytest.approx(-math.log(2 * math.pi), 1e-15)

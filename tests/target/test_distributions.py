@@ -122,3 +122,15 @@ def test_a_multivariate_distribution_is_not_read_along_its_diagonal():
             use()
     kernel = stats.gaussian_kde([0.0, 1.0, 3.0])
     assert Target(kernel)._native().evaluate([0.5])[0] == pytest.approx(kernel.logpdf(0.5))
+
+
+def test_landmarks_lie_at_each_distant_peak():
+    for law in (
+        stats.Mixture([stats.Normal(), stats.Normal(mu=500)], weights=[0.999, 0.001]),
+        stats.gaussian_kde([0, 0.1, 0.2, 500], 1e-3),
+        stats.rv_histogram(([9, 0, 1], [0, 1, 499, 500]), density=False),
+    ):
+        points = Target(law)._landmarks()
+        assert abs(points).min() < 1
+        assert abs(points - 500).min() < 1
+    assert Target(stats.rice(1))._landmarks() is None

@@ -143,3 +143,28 @@ def test_a_negative_pdf_is_refused_when_it_is_met():
 
 def test_an_end_that_is_a_rounded_root_is_accepted():
     assert Target.from_pdf("2 - x^2", (0, math.sqrt(2) + 2e-16)).logpdf(1) == 0
+
+
+def test_a_factor_that_is_zero_on_a_stretch_does_not_cut_the_domain():
+    target = Target("-(max(0, x)/s)^1.5 - x^2", params={"s": 4})
+    assert target.support == (-np.inf, np.inf)
+    assert target.logpdf([-2, 4]).tolist() == [-4, -17]
+    assert Target("-sqrt(max(0, x)*(x + 1))").support == (-np.inf, np.inf)
+
+
+def test_a_power_under_a_log_keeps_its_base_positive_as_in_a_pdf():
+    assert Target("log(x^(a - 1)*(1 - x)^(b - 1))", params={"a": 3, "b": 5}).support == (0, 1)
+    assert Target("sum(log(x^y*(1 - x)^(1 - y)))", data={"y": [0, 1]}).support == (0, 1)
+
+
+def test_whole_exponents_in_a_column_do_not_cut_the_domain_in_silence():
+    data = {"z": [1, 2], "k": [2, 4]}
+    with pytest.raises(FormulaError, match="array of exponents"):
+        Target("-sum((x - z)^k)", data=data)
+    assert Target("-sum((x - z)^k)", (2, None), data=data).logpdf(3) == pytest.approx(-5)
+
+
+def test_the_domain_follows_a_sum():
+    target = Target("log(x - sum(a*z)/sum(1))", params={"a": [1, 2]}, data={"z": [1, 5]})
+    assert target.support[0].tolist() == [3, 6]
+    assert Target("log(x*sum(z))", data={"z": [1, -5]}).support == (-np.inf, 0)

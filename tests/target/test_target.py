@@ -221,7 +221,7 @@ def test_sympy_expressions_that_are_refused():
         x + sympy.oo,
         sympy.Function("f")(x),
         sympy.besselj(0, x),
-        sympy.Piecewise((x, x < 0), (-x, True)),
+        sympy.Piecewise((x, x < 0), (sympy.oo, True)),
         x + sympy.Symbol("x", real=True),
         -(sympy.Symbol("n", integer=True) ** 2),
         deep,
@@ -255,3 +255,20 @@ def test_threads_compile_and_evaluate_together():
     with ThreadPoolExecutor(8) as pool:
         for k, heights in enumerate(pool.map(work, range(32))):
             assert heights == pytest.approx([-400 * math.log(10)] * 5 + [-math.log(k % 4 + 11)])
+
+
+def test_whole_keywords_stay_whole():
+    target = Target(lambda x, group: -((x - (10, 20)[group]) ** 2), params={"group": [0, 1]})
+    assert target.logpdf(10).tolist() == [0, -100]
+
+
+def test_a_support_that_may_be_two_intervals_is_refused():
+    with pytest.raises(TargetError, match="may be two intervals"):
+        Target("-x^2", [(0, 1), (5, 6)])
+
+
+def test_a_pdf_that_underflows_within_its_mass_is_refused():
+    Target.from_pdf(math.exp)._require_clear_peak(-600)
+    Target(math.exp)._require_clear_peak(-705)
+    with pytest.raises(TargetError, match="underflows"):
+        Target.from_pdf(math.exp)._require_clear_peak(-705)
