@@ -15,8 +15,9 @@ from ars._formula.domain import Condition
 from ars._formula.functions import row_of
 from ars._formula.nodes import DataSum, above, exact, loggamma
 from ars._formula.numeric import Numeric, numeric
-from ars._formula.parser import read, real_symbols
+from ars._formula.parser import CONSTANTS, read, real_symbols
 from ars._formula.stable import Guard
+from ars._formula.tokens import tokenize
 
 
 class Power(NamedTuple):
@@ -66,7 +67,7 @@ class Formula:
             expr, names = read(source, builder, known | fixed, var)
             symbols = real_symbols(sorted(names))
             if var is None and names <= {*valued, *columns}:
-                _check_flat(expr, is_pdf, names.intersection(columns))
+                _check_flat(source, expr, is_pdf, names, columns)
         else:
             twins = real_twins(source)
             self.originals = {twin: symbol for symbol, twin in twins.items()}
@@ -224,18 +225,21 @@ def _variable(symbols: dict[str, Expr], given: set[str], var: str | None) -> Exp
     return variable
 
 
-def _check_flat(expr: Expr, is_pdf: bool, columns: set[str]) -> None:
+def _check_flat(
+    text: str, expr: Expr, is_pdf: bool, names: set[str], columns: tuple[str, ...]
+) -> None:
     """Text with no variable is a flat density, unless a column, pi or e was meant to be it."""
-    if columns:
+    if used := names.intersection(columns):
         raise FormulaError(
-            f"the formula has no variable: {_listed(columns)} are read from data. "
+            f"the formula has no variable, as data supplies {_listed(used)}. "
             "Give the variable a name that no column has."
         )
     if is_pdf:
         is_uniform = (expr * sympy.pi).is_Rational
     else:
         is_uniform = isinstance(-expr, sympy.log) and ((-expr).args[0] / sympy.pi).is_Rational
-    name = "pi" if expr.has(sympy.pi) else "e" if expr.has(sympy.E, sympy.exp) else None
+    words = [token.text for token in tokenize(text) if token.kind == "name"]
+    name = next((word for word in words if word in CONSTANTS and word not in names), None)
     if name and not is_uniform:
         raise FormulaError(
             f"the formula has no variable, as {name} is read as the constant. Name the variable "

@@ -27,7 +27,7 @@ from ars._formula.tokens import Token, error_at, tokenize
 MAX_NESTING = 40
 MAX_NODES = 30_000
 
-_CONSTANTS = {"pi": sympy.pi, "Pi": sympy.pi, "π": sympy.pi, "e": sympy.E, "E": sympy.E}
+CONSTANTS = {"pi": sympy.pi, "Pi": sympy.pi, "π": sympy.pi, "e": sympy.E, "E": sympy.E}
 _CLOSERS = {"(": ")", "{": "}"}
 _RELATIONS = {
     "<": sympy.Lt,
@@ -315,7 +315,7 @@ class _Parser:
         name = token.text
         name = name if name in self.meanings else unicodedata.normalize("NFKC", name)
         is_function = _key(name) in _FUNCTION_NAMES
-        is_known = name in _CONSTANTS or name in self.meanings or name == "x"
+        is_known = name in CONSTANTS or name in self.meanings or name == "x"
         is_factor = not is_function and (is_known or token.text in self.bare)
         if not is_factor and (opener := self.take("(")):
             self.called.setdefault(name, token)
@@ -327,7 +327,7 @@ class _Parser:
             raise self.error(token, "a formula holds finite numbers. Give bounds as the support.")
         if _key(name) in _ROWS and name.lower() not in ("gamma", "γ"):
             raise self.error(token, f"{name} is a function: write {name}(...).")
-        return _CONSTANTS.get(name) or sympy.Symbol(name, real=True)
+        return CONSTANTS.get(name) or sympy.Symbol(name, real=True)
 
     def call(self, token: Token, name: str, arguments: Sequence[Expr]) -> Expr:
         return self.build(token, apply_function, self.builder, name, arguments)
@@ -346,7 +346,7 @@ def read(
     """
     parser = _Parser(text, builder, meanings, var=var)
     expr = parser.formula()
-    return expr, {name for name in parser.named if name in meanings or name not in _CONSTANTS}
+    return expr, {name for name in parser.named if name in meanings or name not in CONSTANTS}
 
 
 def parse(text: str, names: Collection[str] = ()) -> Expr:

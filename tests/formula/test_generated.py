@@ -40,7 +40,7 @@ def test_generated_formulas(text, a, in_sum):
     try:
         if in_sum:
             typed = re.sub(r"\bx\b", "(x + z)", text)
-            target = Target(f"sum(z + {typed})", params=params, data={"z": [0]})
+            target = Target(f"sum(z + {typed})", params=params, data={"z": [0]}, var="x")
         else:
             target = Target(text, params=params)
     except ArsError:

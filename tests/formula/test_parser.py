@@ -257,9 +257,9 @@ def test_the_normal_density_is_not_taken_for_a_misspelling():
 def test_a_variable_read_as_a_constant_or_a_column_does_not_give_a_flat_density():
     with pytest.raises(FormulaError, match="pi is read as the constant"):
         Target.from_pdf("pi^3*(1 - pi)^4", (0, 1))
-    with pytest.raises(FormulaError, match="e is read as the constant"):
+    with pytest.raises(FormulaError, match="E is read as the constant"):
         Target("-E/T", (0, 1), params={"T": 2})
-    with pytest.raises(FormulaError, match="p, y are read from data"):
+    with pytest.raises(FormulaError, match="data supplies p, y"):
         Target("sum(y*log(p))", (0, 1), data={"y": [1], "p": [0.5]})
     assert Target.from_pdf("pi*(1 - pi)", var="pi").support == (0, 1)
     for flat in (Target.from_pdf("1/(2pi)"), Target("-log(2pi)")):
