@@ -13,8 +13,8 @@ from papers.method_comparison import calibration, findings
 from papers.report import fill, machine, save
 
 SEED = 1992
-SIZES = [1, 30, 1000, 30_000]
-LARGE_SIZE = 10**6
+SIZES = [1, 30, 1000, 30_000, 10**6]
+SKIPPED = {"importance": [10**6], "inversion": [30, 1000]}  # slow cells, far from winning
 FRESH_METHODS = ["ars", "ars-chords", "scipy-tdr", "scipy-pinv", "scipy-rou"]
 NUMPY = {
     "normal": lambda target, size, rng: rng.standard_normal(size),
@@ -42,10 +42,9 @@ def bulk_study(quick: bool):
             methods["numpy"] = NUMPY[name]
         options = {"proposals": {name: proposals[name]}, "repeats": 1 if quick else 3, "rng": SEED}
         own = {name: targets[name]}
-        parts.append(compare(own, methods, sizes=[1, 1000] if quick else SIZES, **options))
-        if not quick:
-            del methods["importance"]  # seconds a cell, and far from winning
-            parts.append(compare(own, methods, sizes=LARGE_SIZE, **options))
+        for size in [1, 1000] if quick else SIZES:
+            run = {key: value for key, value in methods.items() if size not in SKIPPED.get(key, ())}
+            parts.append(compare(own, run, sizes=size, **options))
     return replace(parts[0], rows=[row for part in parts for row in part.rows])
 
 
@@ -61,7 +60,7 @@ def fresh_study(quick: bool):
             params=params,
         ),
     }
-    size, repeats = (4, 1) if quick else (100, 3)
+    size, repeats = (4, 1) if quick else (50, 3)
     return compare(targets, FRESH_METHODS, sizes=size, repeats=repeats, regime="fresh", rng=SEED)
 
 
@@ -79,7 +78,7 @@ def main(quick: bool = False, folder: Path = Path(__file__).parent) -> None:
         "fresh": findings.fresh_table(fresh.summary()),
         "checks": findings.checks_text(summary + fresh.summary()),
         "calibration": calibration.calibration_table(2 if quick else 200, rng),
-        "power": calibration.power_table(*((1, 1000) if quick else (25, 100_000)), rng),
+        "power": calibration.power_table(*((1, 1000) if quick else (20, 100_000)), rng),
         "machine": f"Seed {SEED}. {machine()}",
     }
     fill(folder / "README.md", sections)
