@@ -84,7 +84,10 @@ class _CaseBuilder(Builder):
 
     def __init__(self, outer: Builder, region: _Region) -> None:
         self.conditions, self._calls = {}, outer._calls
-        self._outer, self._region = outer, region
+        if isinstance(outer, _CaseBuilder):
+            outer, region = outer._outer, _all_of([outer._region, region])
+        self._outer: Builder = outer
+        self._region: _Region = region
 
     def require(self, condition: Expr, unless_whole: tuple[Expr, ...] = ()) -> None:
         if condition.lhs.is_number:
@@ -125,9 +128,13 @@ def join_cases(cases: Expr, builder: Builder, rebuild: Rebuild, void: Expr | Non
     kept: list[tuple[Expr, _Region | None]] = []  # None is everywhere
     voids: list[_Region] = []
     domain: list[list[_Region]] = []  # for each kept case, regions that must all hold
+    passed: list[_Region] = []
     for value, condition in cases.args:
-        region = None if condition is sympy.true else _region(condition, builder, rebuild)
+        # A condition too needs to be defined only where those before it fail.
+        tester = _CaseBuilder(builder, _all_of(passed)) if passed else builder
+        region = None if condition is sympy.true else _region(condition, tester, rebuild)
         own = [] if region is None else [region]
+        passed += [~part for part in own]
         if value in (S.NaN, void) or (void == 0 and value.is_zero):
             voids += own
         else:

@@ -67,6 +67,14 @@ def test_values_slopes_and_support(expr, is_pdf, support, truth):
         assert min(sides) - 1e-3 <= slope <= max(sides) + 1e-3
 
 
+def test_inner_cases_and_later_conditions_are_needed_only_where_they_are_reached():
+    inner = Piecewise((log(x), x < 2), (log(5 - x), True))
+    nested = Target(Piecewise((x, x < 1), (inner, x < 4), (-x, True)))
+    assert nested.logpdf([-3, 1.5, 3, 9]) == pytest.approx([-3, math.log(1.5), math.log(2), -9])
+    later = Target(Piecewise((x, x <= 0), (2, log(x) < k), (-x, True)), params={k: 1})
+    assert later.logpdf([-3, 2, 3]).tolist() == [-3, 2, -3]
+
+
 def test_a_tie_takes_the_case_that_holds():
     for condition, value in ((x < 1, 5), (x <= 1, 3), (Eq(x, 1), 3), ((x < 1) | (x > 1), 5)):
         assert Target(Piecewise((3, condition), (5, True))).logpdf(1) == value
