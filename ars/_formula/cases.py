@@ -85,7 +85,8 @@ class _CaseBuilder(Builder):
     def __init__(self, outer: Builder, region: _Region) -> None:
         self.conditions, self._calls = {}, outer._calls
         if isinstance(outer, _CaseBuilder):
-            outer, region = outer._outer, _all_of([outer._region, region])
+            region = _all_of([outer._region, region])
+            outer = outer._outer
         self._outer: Builder = outer
         self._region: _Region = region
 
