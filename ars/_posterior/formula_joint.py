@@ -21,8 +21,9 @@ from ars._formula.machine import DOUBLE, INTEGER
 from ars._formula.nodes import DataSum
 from ars._formula.parser import read, real_symbols
 from ars._native.density import Native
-from ars._posterior.joint import Joint, Position, as_start
+from ars._posterior.joint import Joint, as_start
 from ars._samplers.base import Floats
+from ars._samplers.markov.chain import Chain
 from ars._symbolic.joint import jointly_concave
 from ars._symbolic.screen import screen
 from ars._target.target import Target
@@ -133,9 +134,7 @@ class FormulaJoint(Joint):
         self._whole.parameters[: len(point)] = point
         return float(self._whole.evaluate([0.0])[0][0])
 
-    def densities(
-        self, memory: Floats, steps: Floats, along_axes: bool, position: Position
-    ) -> list[Native]:
+    def densities(self, chain: Chain, memory: Floats, along_axes: bool) -> list[Native]:
         if along_axes:
             return [
                 self._native(
@@ -147,7 +146,7 @@ class FormulaJoint(Joint):
             x: x + _DISTANCE * step for x, step in zip(self._unknowns, self._steps, strict=True)
         }
         expr, *margins = (part.xreplace(line) for part in (self._formula.expr, *self._margins))
-        return [self._native(memory, expr, margins, _DISTANCE)] * len(steps)
+        return [self._native(memory, expr, margins, _DISTANCE)] * len(chain.steps)
 
     def named(self, draws: Floats) -> dict[str, Floats]:
         return {label: np.ascontiguousarray(draws[..., k]) for k, label in enumerate(self.labels)}

@@ -1,16 +1,18 @@
 """Gibbs sampling of a joint log-density."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ars._errors import ArsError, ImproperTargetError, NotLogConcaveError, TargetError
+from ars._errors import ArsError, NotLogConcaveError, TargetError
+from ars._posterior.divergence import bounded_whitening, require_falling, wanderers
 from ars._posterior.joint import FunctionJoint, Joint
 from ars._posterior.posterior import Posterior
 from ars._posterior.running import Schedule, run_chains
-from ars._posterior.whitening import MAX_GROWTH, disperse, scatter, whiten
+from ars._posterior.whitening import disperse, scatter
 from ars._samplers.base import Floats, Seed, Stats, as_generator
 from ars._samplers.markov.chain import Chain
 from ars._samplers.markov.driver import Method
@@ -20,6 +22,7 @@ _DIRECTIONS = ("auto", "axes", "whitened")
 _MAX_UNKNOWNS = 5000  # The directions are a square matrix: 200 MB at this size.
 _PILOT_SWEEPS = 20
 _SCREENED_STATES = 100
+_RIDGE_COST = 20  # evaluations that following a ridge takes, for each pair of unknowns
 
 
 def gibbs(
@@ -84,6 +87,13 @@ def gibbs(
     ------
     NotLogConcaveError
         If ARS meets a conditional that is not log-concave; ``coordinate`` names it.
+    ImproperTargetError
+        If a conditional has infinite mass, or the density does not fall along some line.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the chains wander like random walks. ``summary()`` has the finer diagnostics.
 
     Examples
     --------
@@ -113,6 +123,7 @@ def gibbs(
     run.screen(states[:: math.ceil(len(states) / _SCREENED_STATES)])
     if whitened:  # Rounding may have carried a sum of steps just over a bound.
         np.clip(points, joint.lower, joint.upper, out=points)
+    run.check_mixing(points, stats.evaluations, whitened)
     return Posterior(joint.named(points), stats)
 
 
@@ -188,7 +199,7 @@ class _Run:
         chain = Chain(
             memory[:size], steps, values, scales, self.methods, box, memory[size : 2 * size]
         )
-        chain.bind(joint.densities(memory, steps, along_axes, chain.position))
+        chain.bind(joint.densities(chain, memory, along_axes))
         chain.lines["rungs"] = 0 if self.is_proved else joint.audit_rungs
         return chain
 
@@ -203,36 +214,30 @@ class _Run:
         joint, pilot = self.joint, Schedule(_PILOT_SWEEPS // 2, 1, _PILOT_SWEEPS // 2, 1, False)
         # The density along a line serves for the axes too, and saves compiling each conditional.
         points = self.sample(self.axis_chains(1, conditionals=False), pilot, False)[0][0]
-        self._require_falling(points[-1] - joint.start)
-        inner = max(points.mean(axis=0), points[-1], key=joint.probe)
-        scales = np.maximum(np.abs(np.diff(points, axis=0)).mean(axis=0), np.spacing(np.abs(inner)))
+        centre, basis = bounded_whitening(joint, points)
         with np.errstate(all="ignore"):
-            centre, basis = whiten(joint.probe, inner, scales, joint.lower, joint.upper)
-            growths = np.abs(basis).max(axis=1) / scales
-            if growths.max() > MAX_GROWTH:
-                raise self._improper(growths > MAX_GROWTH**0.5)
             starts = [disperse(joint.probe, centre, basis, self.rng) for _ in range(count)]
         steps = np.ascontiguousarray(basis.T)
         return [
             self._chain(centre + basis @ values, steps, values, 1.0, False) for values in starts
         ]
 
-    def _require_falling(self, drift: Floats) -> None:
-        """Raise if a chain has drifted along a ray on which the density never falls."""
-        start, probe = self.joint.start, self.joint.probe
-        with np.errstate(all="ignore"):
-            near, far = probe(start + drift), probe(start + MAX_GROWTH * drift)
-        if drift.any() and far >= near - 1 > -math.inf:
-            raise self._improper(drift != 0)
-
-    def _improper(self, involved: Any) -> ImproperTargetError:
-        """The error for a direction of infinite mass, which no single conditional need show."""
-        names = [self.joint.labels[k] for k in np.flatnonzero(involved)]
-        return ImproperTargetError(
-            f"the joint density is improper: it does not fall along a combination of "
-            f"{', '.join(names)}, for {MAX_GROWTH:g} times the size of a chain's moves. Add a "
-            "proper prior, or fix one of them.",
-            coordinates=names,
+    def check_mixing(self, points: Floats, evaluations: int, whitened: bool) -> None:
+        """If the chains wander, raise where infinite mass is the cause, and otherwise warn."""
+        names = wanderers(self.joint, points)
+        if not names:
+            return
+        for chain in points:
+            require_falling(self.joint, chain[-1])
+        if not whitened and _RIDGE_COST * len(self.methods) ** 2 < max(evaluations, 10**5):
+            bounded_whitening(self.joint, points[0, -_PILOT_SWEEPS:])
+        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        directions = "" if whitened else 'pass directions="whitened", '
+        warnings.warn(
+            f"The chains have not mixed in {listed}: do not rely on these draws. Check that the "
+            f"joint density is proper; if it is, {directions}reparametrise it, or raise draws.",
+            RuntimeWarning,
+            stacklevel=3,
         )
 
     def sample(
@@ -248,16 +253,25 @@ class _Run:
         return self._about_axis(error, k)
 
     def _about_axis(self, error: ArsError, k: int) -> ArsError:
-        label, given = self.joint.labels[k], list(vars(error).get("params", {}).items())
-        listed = ", ".join(f"{name} = {value:.6g}" for name, value in given[:6])
-        context = f", given {listed}{', ...' if len(given) > 6 else ''}" if given else ""
+        label, given = self.joint.labels[k], vars(error).get("params")
+        context = f", given {_listed(given)}" if given else ""
         remedy = f'Pass method={{"{label}": "slice"}} or "arms", or reparametrise {label}.'
         return _reworded(error, f"in the conditional of {label} (x here){context}", remedy, label)
 
     def _about_direction(self, chain: Chain, error: ArsError, k: int) -> ArsError:
         label = self.joint.labels[k]
         remedy = 'Pass directions="axes", or method="slice" or "arms".'
-        return _reworded(error, f"at a distance x along the whitened {label}", remedy, label)
+        place, x = f"at a distance x along the whitened {label}", getattr(error, "x", None)
+        if x is not None:
+            point = chain.state + x * chain.steps[k]
+            error.__dict__["params"] = dict(zip(self.joint.labels, point.tolist(), strict=True))
+            place += f", where {_listed(error.params)}"
+        return _reworded(error, place, remedy, label)
+
+
+def _listed(values: Mapping[str, float]) -> str:
+    shown = [f"{name} = {value:.6g}" for name, value in list(values.items())[:6]]
+    return ", ".join(shown + ["..."] * (len(values) > 6))
 
 
 def _reworded(error: ArsError, place: str, remedy: str, coordinate: str) -> ArsError:

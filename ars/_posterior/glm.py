@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ars._errors import ArsError, TargetError
+from ars._hull.search import MAX_HEIGHT
 from ars._posterior.likelihood import Likelihood
 from ars._posterior.posterior import Posterior
 from ars._posterior.propriety import require_full_rank, require_overlap
@@ -19,6 +20,7 @@ from ars._samplers.markov.driver import Method
 _MAX_NEWTON_STEPS = 100
 _CONVERGED = 1e-6  # the length of a Newton step, in standard deviations
 _MODEST_REACH = 100.0  # the standard deviation of a row's linear predictor
+_PINNED = 1e-7  # the spacing of floats, in units of a prior's scale
 _ROUNDING = "Rounding is to blame: rescale the columns, or give a narrower prior."
 
 
@@ -64,9 +66,10 @@ def glm(
         Whether to put a column of ones first.
     prior : {"normal", "laplace", "flat"}
         The family of the coefficients' independent priors.
-    prior_mean, prior_scale : float or array_like
-        One number, or one for each coefficient, the intercept included. The scale is the normal's
-        standard deviation, or the b of exp(-abs(beta - mean) / b). ``None`` or ``inf`` is flat.
+    prior_mean, prior_scale : float, array_like or dict
+        One number, or one for each coefficient, the intercept included, in order or by name. The
+        scale is the normal's standard deviation, or the b of exp(-abs(beta - mean) / b). ``None``
+        or ``inf`` is flat.
     chains, warmup : int
         How many chains to run from dispersed starts, and the sweeps to discard from each.
     rng : int or numpy.random.Generator, optional
@@ -105,7 +108,7 @@ def glm(
     with np.errstate(all="ignore"):
         mode, basis = _approximate(model, likelihood)
         basis = _aligned_with_prior(model, basis)
-        _require_precision(model, mode, basis)
+        _require_precision(model, likelihood, mode, basis)
     steps = likelihood.steps(basis)
 
     def start() -> Chain:
@@ -134,8 +137,22 @@ def _aligned_with_prior(model: Regression, basis: Floats) -> Floats:
     return basis @ np.linalg.eigh(scaled.T @ scaled)[1] if model.prior_rate.any() else basis
 
 
-def _require_precision(model: Regression, mode: Floats, basis: Floats) -> None:
-    """Raise if terms of the linear predictor cancel so far that rounding would shape the draws."""
+def _require_precision(
+    model: Regression, likelihood: Likelihood, mode: Floats, basis: Floats
+) -> None:
+    """Raise if rounding would shape the draws: in the heights, the coefficients or their sum."""
+    if abs(height := _log_posterior(model, likelihood, mode)) > MAX_HEIGHT:
+        raise TargetError(
+            f"the log-posterior is {height:.3g} at the best coefficients found; beyond "
+            f"{MAX_HEIGHT:g} in size, rounding would distort the draws. Either the counts are too "
+            "large in total, or offset or prior_mean is far from what the data allow."
+        )
+    is_pinned = np.spacing(np.abs(mode)) * model.prior_rate > _PINNED
+    if is_pinned.any():
+        raise TargetError(
+            f"the prior of {model.labels[is_pinned.argmax()]} is too narrow for floating point. "
+            "To fix a coefficient, drop its column and add its term to offset."
+        )
     terms = np.abs(model.design).max(axis=0, initial=0) * (np.abs(mode) + np.abs(basis).max(axis=1))
     reach = np.abs(model.design @ basis).max(initial=1)
     if not terms.sum() * np.finfo(float).eps < 1e-4 * reach:

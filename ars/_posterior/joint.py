@@ -1,6 +1,5 @@
 """A joint log-density as ``gibbs`` sees it, and the kind that is a Python function of a vector."""
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -12,9 +11,8 @@ from ars._errors import ArsError, TargetError
 from ars._native.density import Native
 from ars._posterior.posterior import element_label
 from ars._samplers.base import Floats
-from ars._samplers.markov.chain import forgiving
-
-Position = Callable[[int], float]
+from ars._samplers.markov.chain import Chain
+from ars._samplers.markov.guard import guarded
 
 
 class Joint(ABC):
@@ -31,9 +29,7 @@ class Joint(ABC):
         """The log-density at a point inside the box."""
 
     @abstractmethod
-    def densities(
-        self, memory: Floats, steps: Floats, along_axes: bool, position: Position
-    ) -> list[Native]:
+    def densities(self, chain: Chain, memory: Floats, along_axes: bool) -> list[Native]:
         """A density for each line of a chain, whose state and direction lie in ``memory``."""
 
     @abstractmethod
@@ -176,10 +172,8 @@ class FunctionJoint(Joint):
             )
         return float(height)
 
-    def densities(
-        self, memory: Floats, steps: Floats, along_axes: bool, position: Position
-    ) -> list[Native]:
-        state = memory[: self.start.size].reshape(self._shape)
+    def densities(self, chain: Chain, memory: Floats, along_axes: bool) -> list[Native]:
+        state, steps = chain.state.reshape(self._shape), chain.steps
         logpdf, gradient = self._logpdf, self._gradient
 
         def line(k: int) -> Native:
@@ -196,7 +190,7 @@ class FunctionJoint(Joint):
                 partials = np.asarray(gradient(point_at(t)))
                 return partials.flat[k] if along_axes else np.vdot(partials, step)
 
-            height = forgiving(lambda t: logpdf(point_at(t)), functools.partial(position, k))
+            height = guarded(lambda t: logpdf(point_at(t)), chain, k)
             return Native.python(height, None if gradient is None else slope)
 
         return [line(k) for k in range(len(steps))]

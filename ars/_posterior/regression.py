@@ -1,6 +1,7 @@
 """The arguments of a regression, checked and brought to one form."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ars._target.values import as_floats
 PRIORS = ("normal", "laplace", "flat")
 MAX_COEFFICIENTS = 5000  # The directions are a square matrix: 200 MB at this size.
 MAX_COUNT = 1e12  # Beyond it, rounding in the log-likelihood rivals its variation.
+_DUMMIES = "Code categories as columns of 0 and 1, with pandas.get_dummies for instance."
 
 
 class Regression(NamedTuple):
@@ -47,7 +49,10 @@ def read_regression(
             raise ArsError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
     if prior == "flat" and prior_scale is not None:
         raise ArsError("A flat prior has no scale. Leave out prior_scale, or choose another prior.")
-    _require_aligned({"X": X, "y": y, "trials": trials, "offset": offset})
+    if not isinstance(intercept, bool | np.bool_):
+        raise ArsError(f"intercept must be True or False, not {intercept!r}.")
+    parts = {f"X[{name!r}]": X[name] for name in X} if isinstance(X, dict) else {"X": X}
+    _require_aligned({**parts, "y": y, "trials": trials, "offset": offset})
     design, labels = _read_design(X, intercept)
     rows = len(design)
     successes, failures = _read_responses(y, trials, family, rows)
@@ -65,6 +70,9 @@ def read_regression(
     if not (scale > 1e-150).all():
         raise ArsError(f"prior_scale must be over 1e-150 (inf is flat), not {prior_scale!r}.")
     laplace = prior == "laplace"
+    if prior != "flat" and prior_scale is None and (laplace or mean.any()):
+        given = "A Laplace prior" if laplace else "prior_mean"
+        raise ArsError(f"{given} needs a prior_scale: without one the prior is flat.")
     return Regression(family, design, successes, failures, offset, laplace, mean, 1 / scale, labels)
 
 
@@ -103,7 +111,7 @@ def _read_design(X: Any, intercept: bool) -> tuple[Floats, list[str]]:
                 + (", or pass intercept=False." if twice == "intercept" else ".")
             )
         rows = np.size(next(iter(X.values()), ())) if isinstance(X, dict) else len(X)
-        columns = [_per_row(f"column {name!r} of X", X[name], rows) for name in names]
+        columns = [_read_column(name, X[name], rows) for name in names]
         table = np.reshape(columns, (len(names), rows)).T
     if not len(table) or not 0 < len(labels) <= MAX_COEFFICIENTS:
         raise TargetError(
@@ -113,6 +121,16 @@ def _read_design(X: Any, intercept: bool) -> tuple[Floats, list[str]]:
     design = np.ones((len(table), len(labels)), order="F")
     design[:, bool(intercept) :] = table
     return design, labels
+
+
+def _read_column(name: Any, values: Any, rows: int) -> Floats:
+    if len(getattr(getattr(values, "dtype", None), "categories", ())) > 2:
+        raise TargetError(
+            f"column {name!r} of X is categorical. {_DUMMIES} To fit one slope to its values, "
+            "convert it with astype(float).",
+            column=name,
+        )
+    return _per_row(f"column {name!r} of X", values, rows)
 
 
 def _read_responses(y: Any, trials: Any, family: str, rows: int) -> tuple[Floats, Floats]:
@@ -143,8 +161,9 @@ def _as_floats(name: str, values: Any) -> Floats:
     try:
         return np.asarray(as_floats(values, name))
     except TargetError as error:
-        hint = "Code categories as columns of 0 and 1, with pandas.get_dummies for instance."
-        raise TargetError(f"{error} {hint}" if "X" in name else str(error), column=name) from None
+        raise TargetError(
+            f"{error} {_DUMMIES}" if "X" in name else str(error), column=name
+        ) from None
 
 
 def _per_row(name: str, values: Any, rows: int, broadcast: bool = True) -> Floats:
@@ -165,6 +184,15 @@ def _per_row(name: str, values: Any, rows: int, broadcast: bool = True) -> Float
 
 
 def _per_coefficient(name: str, values: Any, labels: list[str]) -> Floats:
+    is_named = hasattr(values, "iloc") and any(isinstance(key, str) for key in values.index)
+    if is_named or isinstance(values, Mapping):
+        named = {str(key): value for key, value in values.items()}
+        if wrong := set(named).symmetric_difference(labels):
+            raise ArsError(
+                f"{name} must name each coefficient, the intercept too, and nothing else, but "
+                f"differs from them in {', '.join(sorted(wrong)[:8])}."
+            )
+        values = [named[label] for label in labels]
     array = _as_floats(name, values)
     if array.shape not in ((), (len(labels),)):
         raise ArsError(

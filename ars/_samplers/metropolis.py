@@ -56,8 +56,8 @@ class MetropolisSampler(MarkovSampler):
 
     _method = Method.ARMS
 
-    def _tune(self, pilot: Floats) -> None:
-        """Put knots at the pilot's quantiles, and on a ladder out to each side.
+    def _tune(self, pilot: Floats, peaks: Floats) -> None:
+        """Put knots at the pilot's quantiles, on a ladder out to each side, and at distant peaks.
 
         The ladder follows heavy tails and poles. A rung on the flank of another peak sends the
         hull up there, and rejections then trace that peak.
@@ -71,5 +71,6 @@ class MetropolisSampler(MarkovSampler):
                 knots.append(rungs[(floor < heights) & (heights < math.inf)])
                 if not ((heights == -math.inf) | (floor < heights)).all():
                     break
-        self._chain.knots = np.concatenate(knots)
+        about_peaks = np.add.outer(peaks, line["jump"][0] * np.array([0, -1, 1]))
+        self._chain.knots = np.concatenate([*knots, about_peaks.ravel()])
         line["mean"], line["spread"] = 0.0, 1.0

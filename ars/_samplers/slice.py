@@ -1,5 +1,8 @@
 """Slice sampling."""
 
+import warnings
+
+from ars._samplers.base import Floats
 from ars._samplers.markov.driver import Method
 from ars._samplers.markov.sampler import MarkovSampler
 
@@ -35,3 +38,13 @@ class SliceSampler(MarkovSampler):
     """
 
     _method = Method.SLICE
+
+    def _tune(self, pilot: Floats, peaks: Floats) -> None:
+        if peaks.size:
+            warnings.warn(
+                f"The target has mass near x = {pilot[-1]:.3g} and near {peaks[0]:.6g}, with a "
+                "deep valley between, which slice sampling crosses seldom or never. Use "
+                "InversionSampler or MetropolisSampler.",
+                RuntimeWarning,
+                stacklevel=3,
+            )

@@ -57,6 +57,7 @@ def test_two_peaks(method):
     assert_moments(a, -0.5, (0.7 * 5 + 0.3 * 9.09 - 0.25) ** 0.5)
 
 
+@pytest.mark.filterwarnings("ignore:The chains have not mixed")
 @pytest.mark.parametrize("correlation", [0, 0.9, 0.999])
 @pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
 def test_ars_keeps_its_nodes_near_the_mass(correlation, scale):
@@ -70,8 +71,8 @@ def test_whitening_is_chosen_where_it_is_proved_safe():
     whitened = ars.gibbs(text, init, rng=5)
     assert_moments(whitened["a"], 1e3, 1)
     assert whitened.summary()["a"]["ess"] > 3000
-    with pytest.warns(RuntimeWarning, match="chains disagree"):
-        ars.gibbs(text, init, directions="axes", rng=5).summary()
+    with pytest.warns(RuntimeWarning, match='not mixed in a, b.*directions="whitened"'):
+        ars.gibbs(text, init, directions="axes", rng=5)
     arguments = {"logpdf": NORMAL, "init": {"mu": 0, "tau": 1}, "data": {"y": Y}, "rng": 5}
     along_axes = ars.gibbs(**arguments, directions="axes")
     np.testing.assert_array_equal(ars.gibbs(**arguments)["mu"], along_axes["mu"])
@@ -181,6 +182,7 @@ def test_a_function_may_state_its_support_by_minus_infinity():
             [0, 0],
             "theta[1]",
         ),
+        (lambda v: -v @ v / 2 if abs(v[0]) > 0.7 else -math.inf, [1, 0], "theta[0]"),
     ],
 )
 def test_a_conditional_that_is_not_log_concave_is_named(logpdf, init, label):
@@ -205,15 +207,23 @@ def test_an_improper_conditional_is_named(method):
         ars.gibbs("-a**2 - b", {"a": 0, "b": 0}, method=method, rng=15)
 
 
-def test_a_level_ridge_is_refused():
+@pytest.mark.parametrize("directions", ["auto", "axes"])
+def test_a_level_ridge_is_refused(directions):
     with pytest.raises(ars.ImproperTargetError, match="a, b"):
-        ars.gibbs("-(a - b)**2 - c**2", {"a": 0, "b": 0, "c": 0}, rng=16)
+        ars.gibbs("-(a - b)**2 - c**2", {"a": 0, "b": 0, "c": 0}, directions=directions, rng=16)
 
 
-def test_separated_data_are_refused():
+def test_an_improper_density_with_no_straight_ridge_brings_a_warning():
+    # Casella and George (1992): each conditional is exponential, and the mass is infinite.
+    with pytest.warns(RuntimeWarning, match="not mixed in a, b.*proper"):
+        ars.gibbs("-a*b", {"a": 1, "b": 1}, support={"a": (0, None), "b": (0, None)}, rng=21)
+
+
+@pytest.mark.parametrize("directions", ["auto", "axes"])
+def test_separated_data_are_refused(directions):
     text, data = "sum(y*(a + b*z) - log(1 + exp(a + b*z)))", {"z": [1, 2, 3, 4], "y": [0, 0, 1, 1]}
     with pytest.raises(ars.ImproperTargetError, match="a, b"):
-        ars.gibbs(text, {"a": 0, "b": 0}, data=data, rng=18)
+        ars.gibbs(text, {"a": 0, "b": 0}, data=data, directions=directions, rng=18)
 
 
 def test_rounding_far_from_the_mass_is_no_bend():
@@ -221,7 +231,7 @@ def test_rounding_far_from_the_mass_is_no_bend():
 
     def naive(theta):
         p = 1 / (1 + np.exp(-theta[0] - theta[1] * T))
-        return np.sum(y * np.log(p) + (1 - y) * np.log(1 - p))
+        return np.log(np.where(y, p, 1 - p)).sum()
 
     theta = ars.gibbs(naive, [0, 0], 400, directions="whitened", warmup=20, rng=19)["theta"]
     assert_moments(theta[..., 0], 18.982, 8.796)
@@ -233,6 +243,29 @@ def test_the_warmup_finds_distant_and_narrow_mass(method):
     posterior = ars.gibbs(text, {"a": 0, "b": 0}, method=method, directions="axes", rng=20)
     assert_moments(posterior["a"], 1e9, 1)
     assert_moments(posterior["b"], 0, 1e-10)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_failure_is_passed_over_only_where_no_draw_depends_on_it(method):
+    def logpdf(theta):  # It fails beyond 10 standard deviations.
+        return math.log(float(abs(theta[0]) < 10)) - theta[0] ** 2 / 2
+
+    if method == "slice":
+        with pytest.raises(ValueError, match="far out") as caught:
+            ars.gibbs(logpdf, [0], method=method, rng=22)
+        assert type(caught.value) is ValueError
+    else:
+        theta = ars.gibbs(logpdf, [0], 200, method=method, gradient=np.negative, rng=22)["theta"]
+        assert_moments(theta[..., 0], 0, 1)
+
+
+def test_nan_along_a_whitened_line_is_reported_with_its_point():
+    def logpdf(theta):
+        return chain(theta) if theta.min() < 15 else math.nan
+
+    with pytest.raises(ars.TargetError, match=r"where theta\[0\] = .* NaN") as caught:
+        ars.gibbs(logpdf, [0, 0], method="slice", directions="whitened", rng=23)
+    assert caught.value.params["theta[1]"] >= 15
 
 
 def test_a_wrong_gradient_is_reported():
@@ -269,6 +302,7 @@ def test_a_wrong_gradient_is_reported():
         ({"logpdf": chain, "init": [0.5, 2.5], "support": [(0, 1), (2, 3)]}, "ambiguous"),
         ({"logpdf": chain, "init": [0, 0], "support": 5}, "cannot be read"),
         ({"logpdf": lambda v: -(v**2), "init": [0, 0]}, "one real number"),
+        ({"logpdf": lambda v: -v @ v if v[0] < 1 else None, "init": [0, 0]}, "not None"),
     ],
 )
 def test_bad_input_is_named(arguments, words):

@@ -240,6 +240,11 @@ def changed(values, row, value):
         ({"prior_scale": np.nan}, "prior_scale"),
         ({"prior_scale": [1, 2, 3]}, "each of the 2 coefficients"),
         ({"prior_mean": np.inf}, "prior_mean"),
+        ({"prior_mean": 3}, "needs a prior_scale"),
+        ({"prior": "laplace"}, "needs a prior_scale"),
+        ({"prior_scale": {"dose": 1}}, "must name each coefficient"),
+        ({"prior_mean": 1, "prior_scale": 1e-15}, "too narrow for floating point"),
+        ({"intercept": "False"}, "True or False"),
         ({"draws": 1e3}, "draws must be a whole number"),
         ({"draws": 10**9}, "over the limit"),
         ({"chains": 0}, "chains"),
@@ -273,3 +278,25 @@ def test_column_names_reach_the_summary():
     posterior = ars.glm(pd.DataFrame({"dose": Z, 7: Z**2}), BINARY, prior_scale=1, rng=11)
     assert list(posterior.summary()) == ["intercept", "dose", "7"]
     assert list(ars.glm(Z, BINARY, rng=11).summary()) == ["beta[0]", "beta[1]"]
+
+
+def test_priors_may_be_given_by_name():
+    X, y = pd.DataFrame({"a": [1, 2, 3, 4], "b": [0, 1, 1, 0]}), [0, 1, 0, 1]
+    expected = ars.glm(X, y, draws=5, prior_scale=[10, 1, 0.1], rng=1)["beta"]
+    named = {"b": 0.1, "a": 1, "intercept": 10}
+    for scale in named, pd.Series(named):
+        found = ars.glm(X, y, draws=5, prior_scale=scale, rng=1)["beta"]
+        np.testing.assert_array_equal(found, expected)
+
+
+def test_what_pandas_knows_of_a_column_is_not_ignored():
+    y = pd.Series([0, 1, 0, 1])
+    with pytest.raises(ars.TargetError, match="'ward' of X is categorical"):
+        ars.glm({"ward": pd.Categorical([1, 2, 3, 1])}, y)
+    with pytest.raises(ars.TargetError, match="different orders"):
+        ars.glm({"a": pd.Series([1, 2, 3, 4])[::-1]}, y)
+
+
+def test_counts_too_large_in_total_are_named():
+    with pytest.raises(ars.TargetError, match="too large in total"):
+        ars.glm([1, 2, 3], [1e11, 2e11, 4e11], "poisson")

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import ars
+from ars._posterior import progress as bars
 from ars._posterior import running
 from ars._samplers.base import Stats
 
@@ -140,7 +141,7 @@ def test_arms_and_slice_tune_in_the_warmup_only(monkeypatch):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_every_thread(run, workers, monkeypatch):
     run(draws=1)
-    threads, advance, timers = threading.active_count(), running.Chain.advance, []
+    threads, advance, timers = set(threading.enumerate()), running.Chain.advance, []
 
     def interrupt_soon(chain, first, last, warmup, *rest):
         if warmup > 1000 and not timers:
@@ -154,7 +155,26 @@ def test_ctrl_c_stops_every_thread(run, workers, monkeypatch):
         run(draws=1, warmup=10**8, workers=workers)  # This would take many minutes.
     assert time.monotonic() - began < 20
     timers[0].join()
-    assert threading.active_count() <= threads
+    for thread in set(threading.enumerate()) - threads:
+        thread.join(20)
+        assert not thread.is_alive()
+
+
+def test_a_failure_stops_the_other_threads_amid_an_update():
+    main, first, late = threading.current_thread(), threading.Lock(), []
+
+    def logpdf(v):
+        if threading.current_thread() is not main:
+            if first.acquire(blocking=False):
+                time.sleep(0.05)
+                raise KeyError("mine")
+            late.append(v)
+            time.sleep(0.5)
+        return -v @ v
+
+    with pytest.raises(KeyError, match="mine"):
+        ars.gibbs(logpdf, [0, 0], workers=2)
+    assert len(late) <= 2  # A first update takes a dozen evaluations.
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -192,6 +212,6 @@ def test_progress_bar(monkeypatch, terminal, long, progress, shown, workers):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(running, "_QUIET_SECONDS", -1 if long else 1e9)
+    monkeypatch.setattr(bars, "QUIET_SECONDS", -1 if long else 1e9)
     RUNS["glm"](draws=100, progress=progress, workers=workers)
     assert ("1200/1200" in stream.getvalue()) if shown else not stream.getvalue()

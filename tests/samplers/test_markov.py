@@ -74,11 +74,29 @@ def test_log_concave_cases(sampler, case):
     assert_quantiles(thinned(chain, 1000, 20), case["quantiles"])
 
 
-def test_a_function_may_fail_where_it_has_no_mass(sampler):
+def test_a_failure_is_passed_over_only_in_tuning(sampler):
     def logpdf(x):
         return math.log(0.7 * math.exp(-((x + 2) ** 2) / 2) + 0.3 * math.exp(-((x - 3) ** 2) / 2))
 
-    assert_quantiles(thinned(sampler(logpdf, rng=5), 1000), two_peaks(1.0)[1].icdf(LEVELS))
+    chain = sampler(logpdf, rng=5)
+    if sampler is ars.MetropolisSampler:  # Its hull proposes nothing so far out.
+        assert_quantiles(thinned(chain, 1000), two_peaks(1.0)[1].icdf(LEVELS))
+        return
+    with pytest.raises(ValueError, match="far out") as caught:
+        chain.sample(1000)
+    assert type(caught.value) is ValueError
+    with pytest.raises(ars.TargetError, match="NaN"):
+        sampler(lambda x: -x * x / 2 if x < 20 else math.nan, rng=5).sample(1000)
+
+
+def test_a_distant_peak_at_one_of_the_formulas_numbers_is_not_lost_in_silence(sampler):
+    text = "log(exp(-x**2/2) + exp(-(x - 500)**2/2))"
+    if sampler is ars.SliceSampler:
+        with pytest.warns(RuntimeWarning, match="near 500"):
+            sampler(text, rng=16)
+    else:
+        law = stats.Mixture([stats.Normal(), stats.Normal(mu=500)])
+        assert_quantiles(thinned(sampler(text, rng=16), every=10), law.icdf(LEVELS))
 
 
 def test_a_function_that_fails_amid_its_mass_is_reported(sampler):
@@ -158,6 +176,16 @@ def test_the_chain_goes_on_after_an_interruption(sampler):
     [
         ("-x/2", None, ars.ImproperTargetError, "infinite mass"),
         (lambda x: 0.0, 1.0, ars.ImproperTargetError, "infinite mass"),
+        ("-log(1 + abs(x))", None, ars.ImproperTargetError, "infinite mass"),
+        ("-log(x) - x", None, ars.ImproperTargetError, "infinite mass"),
+        ("-2*log(x - 1) - x", 2.0, ars.ImproperTargetError, "infinite mass"),
+        (lambda x: None, None, ars.TargetError, "one real number"),
+        (
+            ars.Target.from_pdf(lambda x: x**510 * (1 - x) ** 510, (0, 1)),
+            None,
+            ars.TargetError,
+            "underflows",
+        ),
         (lambda x: -math.inf, None, ars.TargetError, "zero at all"),
         ("log(x) - x", -1, ars.TargetError, "start = -1"),
         ("-x**2", math.nan, ars.TargetError, "start"),

@@ -16,7 +16,6 @@ from ars._samplers.markov.driver import LINE, MAX_STAYS, Method
 
 _NONE = np.empty(0)
 _KNOTS = np.array([0.5, -0.5, 1.5, -1.5, 3.0, -3.0, 7.0, -7.0])
-_NEGLIGIBLE = 30.0  # a fall in log-density: to a density of 1e-13
 
 
 class Chain:
@@ -49,7 +48,7 @@ class Chain:
         direction: Floats = _NONE,
     ) -> None:
         self.state, self.steps, self.box, self.direction = state, steps, box, direction
-        self.knots = _KNOTS
+        self.knots, self.is_cancelled = _KNOTS, False
         self.lines = lines = np.zeros(len(steps), LINE)
         lines["method"], lines["height"] = methods, math.nan
         lines["value"] = lines["mean"] = values
@@ -124,41 +123,3 @@ class Chain:
             rate=1 / MAX_STAYS,
             x=x,
         )
-
-
-def forgiving(
-    logpdf: Callable[[float], Any], current: Callable[[], float]
-) -> Callable[[float], Any]:
-    """Wrap a Python log-density so that it may fail where there is no mass to speak of.
-
-    Chains look far afield for other peaks, where ``math.exp`` overflows or ``math.log`` meets an
-    underflow. Such a failure counts as no density if, on the way there from the chain's
-    ``current()`` point, the density has already fallen to nothing. Any other reaches the caller.
-    """
-
-    def is_beyond_mass(far: float) -> bool:
-        near = current()
-        if math.isnan(near):
-            return False
-        floor = logpdf(near) - _NEGLIGIBLE
-        for _ in range(60):
-            middle = near / 2 + far / 2
-            try:
-                height = logpdf(middle)
-            except (ArithmeticError, ValueError):
-                height = math.nan
-            if height < floor:
-                return True
-            near, far = (middle, far) if height < math.inf else (near, middle)
-        return False
-
-    def wrapped(x: float) -> Any:
-        try:
-            height = logpdf(x)
-        except (ArithmeticError, ValueError):
-            if is_beyond_mass(x):
-                return -math.inf
-            raise
-        return -math.inf if height != height and is_beyond_mass(x) else height
-
-    return wrapped

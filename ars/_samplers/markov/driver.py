@@ -15,7 +15,7 @@ import numpy as np
 
 from ars._hull.geometry import total_mass
 from ars._hull.metropolis import metropolis_step
-from ars._hull.nodes import hint, measure
+from ars._hull.nodes import absorb, hint, measure
 from ars._hull.rejection import draw
 from ars._hull.search import LEAST_FLOATS, MAX_HEIGHT
 from ars._hull.state import Status, as_hull, fail, reset
@@ -38,6 +38,7 @@ LINE = np.dtype(
         ("density", DENSITY),
         ("method", "i8"),
         ("rungs", "i8"),  # ARS: how far to audit, in doublings; 0 if log-concavity is proved
+        ("probing", "i8"),  # positive while no draw can depend on what is evaluated; see guard
         ("value", "f8"),
         ("height", "f8"),  # the log-density at the value, while no other line has moved; or NaN
         ("stays", "i8"),  # updates in a row that left the value as it was
@@ -53,6 +54,7 @@ LINE = np.dtype(
 MAX_STAYS = 10_000
 _AUDIT_EVERY = 128  # sweeps
 _AUDIT_SLACK = 0.1  # of the depth
+_AUDIT_DEPTH = 30.0  # Beyond a gap in the support, any lower density is put down to rounding.
 _LEAST_RATE = 0.02  # of learning
 
 
@@ -86,7 +88,7 @@ def _learn(line: Any, value: float) -> None:
 
 @inner
 def _audit(hull: Any, line: Any, side: int) -> None:
-    """Climb down one side by a ladder of doubling steps, and show the hull any gross bend.
+    """Climb down one side by a ladder of doubling steps, and show the hull any gross bend or gap.
 
     A hull of three nodes would never meet a distant peak. Slight bends are let pass, since they
     are what rounding does to most hand-written likelihoods far from their mass.
@@ -96,11 +98,14 @@ def _audit(hull: Any, line: Any, side: int) -> None:
     reach, slope = side * line.jump, math.inf
     for _ in range(line.rungs):
         outer_x = line.value + reach
-        if hull.status or height == -math.inf or not hull.lower < outer_x < hull.upper:
+        if hull.status or not hull.lower < outer_x < hull.upper:
             return
         outer_height, distance = measure(hull, outer_x), abs(outer_x - x)
-        if outer_height > height + slope * distance + _AUDIT_SLACK * (1 + abs(top - height)):
-            for point in (inner_x, x, outer_x):
+        least = height + slope * distance + _AUDIT_SLACK * (1 + abs(top - height))
+        if height == -math.inf:
+            inner_x, least = line.value, top - _AUDIT_DEPTH
+        if outer_height > least:
+            for point in (inner_x, outer_x, x):
                 hint(hull, point)
         slope = (outer_height - height) / distance
         inner_x, x, height, reach = x, outer_x, outer_height, 2 * reach
@@ -134,6 +139,17 @@ def _require_precision(hull: Any, line: Any, value: float, height: float) -> Non
 
 
 @inner
+def _place_knots(hull: Any, line: Any, knots: Any) -> None:
+    """Start an ARMS hull. A knot in a gap of the support is left out, lest it cut off the rest."""
+    line.probing += 1
+    for knot in knots:
+        x = line.mean + line.spread * knot
+        if hull.lower < x < hull.upper and not hull.status and measure(hull, x) > -math.inf:
+            absorb(hull)
+    line.probing -= 1
+
+
+@inner
 def _markov_move(hull: Any, line: Any, knots: Any, tuning: bool) -> float:
     """A step of ARMS or of slice sampling. ARMS is tuned by slices, which cannot get stuck."""
     if math.isnan(line.height):
@@ -143,14 +159,16 @@ def _markov_move(hull: Any, line: Any, knots: Any, tuning: bool) -> float:
     if line.method == Method.SLICE.value or tuning:
         # Now and then a much wider interval gives the chain a chance to reach another peak.
         width = 3 * line.jump * 32.0 ** max(2 * uniform(hull.stream) - 1, 0.0)
+        is_stand_in = line.method == Method.ARMS.value
+        line.probing += is_stand_in
         value, height = slice_step(hull, line.value, line.height, width)
+        line.probing -= is_stand_in
         if not (hull.status or tuning):
             _require_precision(hull, line, value, height)
         line.height = height
         return value
     if hull.count == 0:
-        for knot in knots:
-            hint(hull, line.mean + line.spread * knot)
+        _place_knots(hull, line, knots)
     value, line.height = metropolis_step(hull, line.value, line.height)
     return value
 
@@ -207,9 +225,11 @@ def advance(
             line.height = math.nan
         if line.method == Method.ARS.value:
             if line.rungs and (sweep < 4 or sweep % _AUDIT_EVERY == 0):
+                line.probing += 1
                 for side in (-1, 1):
                     if not hull.status:
                         _audit(hull, line, side)
+                line.probing -= 1
             value = _exact_move(hull, line)
         elif line.method == Method.SEARCH.value:
             value = _search_move(hull, line)

@@ -1,7 +1,7 @@
 """What the Markov chains of one variable share: a pilot run to tune them, and their state."""
 
-import functools
 import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,11 @@ from ars._errors import ImproperTargetError, TargetError
 from ars._native.density import Native
 from ars._native.stream import draw_key
 from ars._samplers.base import Floats, Sampler, Seed, Stats
-from ars._samplers.markov.chain import Chain, forgiving
+from ars._samplers.markov.chain import Chain
 from ars._samplers.markov.driver import Method
+from ars._samplers.markov.guard import guarded
+from ars._samplers.markov.outlook import distant_peaks, require_finite_mass
+from ars._samplers.probe import probe
 from ars._target.target import as_target
 
 _PILOT_STEPS = 100
@@ -43,8 +46,15 @@ class MarkovSampler(Sampler):
         self._chain.seed(draw_key(self._rng))
         with np.errstate(all="ignore"):
             start = None if start is None else self._checked(start)
+            self._chain.lines["probing"] = 1
             self._find_mass(start)
-            self._tune(self._run_pilot())
+            line = self._chain.lines[0]
+            for bound in lower, upper:
+                require_finite_mass(self._probe, line["value"], line["jump"], bound)
+            pilot = self._run_pilot()
+            self.target._require_clear_peak(line["height"])
+            self._tune(pilot, distant_peaks(self.target, self._probe, pilot[-1]))
+            self._chain.lines["probing"] = 0
         self._set_up_proposals = self._chain.stats(0).proposals
         self._chain.move_to(self._chain.state[0] if start is None else start)
 
@@ -60,9 +70,9 @@ class MarkovSampler(Sampler):
 
     def _bind(self) -> Native:
         if self._native is None:
-            native, position = self.target._native(), functools.partial(self._chain.position, 0)
+            native = self.target._native()
             if native.functions[0] is not None:
-                native = Native.python(forgiving(native.functions[0], position))
+                native = Native.python(guarded(native.functions[0], self._chain, 0))
             self._chain.bind([native])
             self._native = native
         return self._native
@@ -73,6 +83,9 @@ class MarkovSampler(Sampler):
         heights[inside] = self._bind().evaluate(points[inside])[0]
         self._looks += int(inside.sum())
         return heights
+
+    def _probe(self, points: Floats) -> Floats:
+        return probe(self._heights, points)
 
     def _checked(self, start: Any) -> float:
         if np.ndim(start) or np.asarray(start).dtype.kind not in "iuf":
@@ -116,8 +129,9 @@ class MarkovSampler(Sampler):
         line["method"] = self._method
         return draws[:, 0]
 
-    def _tune(self, pilot: Floats) -> None:
-        """Set whatever else the method needs, from the pilot's draws."""
+    @abstractmethod
+    def _tune(self, pilot: Floats, peaks: Floats) -> None:
+        """Make the method ready, from the pilot's draws and the distant peaks that it missed."""
 
     def _draw(self, count: int) -> Floats:
         chain, draws = self._chain, np.empty((count, 1))

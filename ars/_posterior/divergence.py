@@ -1,0 +1,66 @@
+"""Joint densities of infinite mass, which no single conditional need show, and chains that wander.
+
+``MAX_GROWTH`` times a chain's moves stands for infinity: draws that take such steps say nothing of
+a ridge so long, even if it has an end.
+"""
+
+import math
+
+import numpy as np
+
+from ars._errors import ImproperTargetError
+from ars._posterior.joint import Joint
+from ars._posterior.whitening import MAX_GROWTH, whiten
+from ars._samplers.base import Floats
+
+_LEAST_DRAWS, _MOST_DRAWS = 100, 1000  # of each chain, that are looked at
+_LEAST_WORTH = 10  # independent draws a chain; a random walk of any length is worth about 1.5
+
+
+def bounded_whitening(joint: Joint, points: Floats) -> tuple[Floats, Floats]:
+    """Return a centre and a basis from a chain's last points; raise if the mass has no end."""
+    with np.errstate(all="ignore"):
+        require_falling(joint, points[-1])
+        inner = max(points.mean(axis=0), points[-1], key=joint.probe)
+        scales = np.maximum(np.abs(np.diff(points, axis=0)).mean(axis=0), np.spacing(np.abs(inner)))
+        centre, basis = whiten(joint.probe, inner, scales, joint.lower, joint.upper)
+        growths = np.abs(basis).max(axis=1) / scales
+    if growths.max() > MAX_GROWTH:
+        raise _improper(joint, growths > MAX_GROWTH**0.5)
+    return centre, basis
+
+
+def require_falling(joint: Joint, point: Floats) -> None:
+    """Raise if a chain has drifted to ``point`` along a ray on which the density never falls."""
+    drift = point - joint.start
+    with np.errstate(all="ignore"):
+        near, far = joint.probe(point), joint.probe(joint.start + MAX_GROWTH * drift)
+    if drift.any() and far >= near - 1 > -math.inf:
+        raise _improper(joint, drift != 0)
+
+
+def wanderers(joint: Joint, points: Floats) -> list[str]:
+    """The unknowns whose ``(chain, draw, unknown)`` draws look like a random walk, or stand still.
+
+    This is a far grosser fault than R-hat's, and costs no import to find.
+    """
+    if points.shape[1] < _LEAST_DRAWS:
+        return []
+    spaced = points[:, :: math.ceil(points.shape[1] / _MOST_DRAWS)]
+
+    def worth(draws: Floats) -> float:
+        ranks = draws.argsort(axis=None, kind="stable").argsort().reshape(draws.shape)
+        # the effective size of a slow first-order autoregression with these jumps
+        return float(draws.shape[1] * np.square(np.diff(ranks)).mean() / (4 * ranks.var()))
+
+    return [label for k, label in enumerate(joint.labels) if worth(spaced[..., k]) < _LEAST_WORTH]
+
+
+def _improper(joint: Joint, involved: np.typing.NDArray[np.bool_]) -> ImproperTargetError:
+    names = [joint.labels[k] for k in np.flatnonzero(involved)]
+    return ImproperTargetError(
+        f"the joint density is improper: it does not fall along a combination of "
+        f"{', '.join(names)}, for {MAX_GROWTH:g} times the size of a chain's moves. Add a "
+        "proper prior, or fix one of them.",
+        coordinates=names,
+    )
