@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ars._samplers.base import Floats
-from ars._samplers.quantiles.density import _C_DENSITY
+from ars._samplers.quantiles.density import C_DENSITY
 from ars._study.reference import Reference
 
 Scalar = Callable[[float], float]
@@ -96,7 +96,7 @@ def array_density(reference: Reference) -> Callable[[Floats], Floats]:
 def _compiled(reference: Reference) -> tuple[Scalar, Scalar]:
     """The compiled formula's height and slope: always right, but a microsecond to call."""
     native = reference.target._native()
-    function, slope = _C_DENSITY(native.address), (ctypes.c_double * 1)()
+    function, slope = C_DENSITY(native.address), (ctypes.c_double * 1)()
     # These pointers keep their arrays alive, and the reference's target keeps the code.
     arrays = [array.ctypes.data_as(ctypes.c_void_p) for array in (native.parameters, native.data)]
     rest = (*arrays, native.data.shape[1], slope)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ars._study.plan import Plan
 from ars._study.reference import Reference
-from ars._target.distributions import _arguments
+from ars._target.distributions import arguments_of
 from ars._target.target import Target
 
 MAX_ELEMENTS = 64  # each needs its own quadrature, for the hints and for the check
@@ -48,7 +48,7 @@ class Problem:
     def _element(self, place: int) -> Target:
         element, law = self._taken(place), self.target._distribution
         if hasattr(law, "dist"):  # it stays a distribution, whose quantiles inversion can use
-            values = {name: self._take(value, place) for name, value in _arguments(law).items()}
+            values = {name: self._take(value, place) for name, value in arguments_of(law).items()}
             return Target(law.dist(**values), element.support)
         if element._formula is not None or element._function is not None:
             return element

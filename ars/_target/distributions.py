@@ -136,7 +136,7 @@ def _located(standard: str) -> str:
     return standard.replace("Z", "((x - loc)/scale)") + " - log(scale)"
 
 
-def _arguments(law: Any) -> dict[str, Any]:
+def arguments_of(law: Any) -> dict[str, Any]:
     """The arguments of a frozen distribution, by name."""
     names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     return {"loc": 0.0, "scale": 1.0, **dict(zip(names, law.args, strict=False)), **law.kwds}
@@ -144,7 +144,7 @@ def _arguments(law: Any) -> dict[str, Any]:
 
 def _frozen(law: Any) -> tuple[str, dict[str, Floats]]:
     params = {
-        key: as_floats(value, f"the parameter {key}") for key, value in _arguments(law).items()
+        key: as_floats(value, f"the parameter {key}") for key, value in arguments_of(law).items()
     }
     # A user's own subclass may bear the name of one of scipy's.
     is_scipys = type(getattr(sys.modules["scipy.stats"], law.dist.name, None)) is type(law.dist)
@@ -188,7 +188,7 @@ def whole_logpdf(law: Any) -> Callable[[Any], Any]:
 def element_logpdf(law: Any, shape: tuple[int, ...], index: tuple[int, ...]) -> Callable[..., Any]:
     """The log-density of one element of a distribution whose parameters may be arrays."""
     if shape and hasattr(law, "dist"):
-        values = {key: np.broadcast_to(v, shape)[index] for key, v in _arguments(law).items()}
+        values = {key: np.broadcast_to(v, shape)[index] for key, v in arguments_of(law).items()}
         return functools.partial(law.dist.logpdf, **values)
     logpdf = whole_logpdf(law)
     return (lambda x: np.broadcast_to(logpdf(x), shape)[index]) if shape else logpdf

@@ -11,7 +11,7 @@ from ars._samplers.probe import probe
 from ars._target.target import Target
 
 # DENSITY_SIGNATURE, for ctypes.
-_C_DENSITY = ctypes.PYFUNCTYPE(
+C_DENSITY = ctypes.PYFUNCTYPE(
     ctypes.c_double, ctypes.c_double, *[ctypes.c_void_p] * 2, ctypes.c_int64, ctypes.c_void_p
 )
 
@@ -25,7 +25,7 @@ class CountedDensity:
         native = self._native = target._native()  # It keeps alive what the pointers point at.
         self._function: Any = native.functions[0]
         if self._function is None:
-            compiled, slope = _C_DENSITY(native.address), (ctypes.c_double * 1)()
+            compiled, slope = C_DENSITY(native.address), (ctypes.c_double * 1)()
             rest = native.parameters.ctypes.data, native.data.ctypes.data, native.data.shape[1]
             self._function = lambda x: compiled(x, *rest, slope)
 
