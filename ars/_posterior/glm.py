@@ -12,7 +12,7 @@ from ars._posterior.posterior import Posterior
 from ars._posterior.propriety import require_full_rank, require_overlap
 from ars._posterior.regression import Regression, read_regression
 from ars._posterior.running import Schedule, run_chains
-from ars._posterior.whitening import climb, disperse
+from ars._posterior.whitening import climb, disperse, triangle_of
 from ars._samplers.base import Floats, Seed, as_generator
 from ars._samplers.markov.chain import Chain
 from ars._samplers.markov.driver import Method
@@ -195,7 +195,7 @@ def _first_guess(model: Regression) -> tuple[Floats, Floats]:
         weights = successes * failures / (successes + failures)
     data = np.column_stack([model.design, links - model.offset]) * np.sqrt(weights)[:, None]
     prior = np.column_stack([np.diag(model.prior_rate), model.prior_mean * model.prior_rate])
-    triangle = np.asarray(np.linalg.qr(np.concatenate([data, prior]), "r"))[: len(prior)]
+    triangle = triangle_of(np.concatenate([data, prior]))[: len(prior)]
     basis = np.linalg.inv(triangle[:, :-1])
     return basis @ triangle[:, -1], basis
 

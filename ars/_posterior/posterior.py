@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ars._posterior.table import plain_table
 from ars._samplers.base import Floats, Stats
 
 MAX_R_HAT = 1.01  # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)
@@ -31,11 +32,7 @@ class Summary(Mapping[str, dict[str, float]]):
     def __repr__(self) -> str:
         cells = [["", *next(iter(self.values()))]]
         cells += [[label, *_format_row(row)] for label, row in self.items()]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join(
-            "  ".join([label.ljust(widths[0]), *map(str.rjust, row, widths[1:])])
-            for label, *row in cells
-        )
+        return plain_table(cells, left=1)
 
     def to_pandas(self) -> Any:
         """Return the table as a DataFrame with a row for each unknown. Needs pandas."""

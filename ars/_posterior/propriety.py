@@ -8,9 +8,11 @@ import numpy as np
 
 from ars._errors import ImproperTargetError
 from ars._posterior.regression import Regression
+from ars._posterior.whitening import triangle_of
 from ars._samplers.base import Floats
 
 _COLLINEAR = 1e-11  # the least singular value of columns of length 1
+_TOLERANCE = 1e-10  # by which a row of length 1 may lie on the wrong side
 _PRIOR = "give a proper prior with prior_scale="
 
 
@@ -40,7 +42,7 @@ def require_full_rank(model: Regression) -> None:
             f"coefficients with a flat prior are collinear. Drop columns, or {_PRIOR}.",
             columns=labels,
         )
-    _, singular_values, directions = np.linalg.svd(np.linalg.qr(columns, "r"))
+    _, singular_values, directions = np.linalg.svd(triangle_of(columns))
     if singular_values[-1] < _COLLINEAR:
         names, listed = _involved(directions[-1], labels)
         fault = f"columns of {listed} are collinear to within rounding"
@@ -57,20 +59,15 @@ def require_overlap(model: Regression) -> None:
     """Raise if the columns with a flat prior separate the responses: Konis's (2007) programme."""
     if model.prior_rate.all():
         return
-    from scipy.optimize import linprog
-
     columns, labels = _flat_columns(model)
-    orthonormal, triangle = np.linalg.qr(columns)
+    basis = np.linalg.inv(triangle_of(columns))
+    orthonormal = columns @ basis
     # A success forbids its row's predictor to fall, and a failure (any Poisson row) to rise.
     rows = np.concatenate([orthonormal[model.successes > 0], -orthonormal[model.failures > 0]])
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     rows /= np.where(lengths > 1e-13, lengths, np.inf)
-    tolerances = {"primal_feasibility_tolerance": 1e-10}
-    result = linprog(
-        -rows.sum(axis=0), -rows, np.zeros(len(rows)), bounds=(-1, 1), options=tolerances
-    )
-    if result.success and -result.fun > 1e-6:
-        names, listed = _involved(np.linalg.solve(triangle, result.x), labels)
+    if (direction := _separating(rows)) is not None:
+        names, listed = _involved(basis @ direction, labels)
         what = "the zero counts from the rest" if model.family == "poisson" else "the responses"
         raise ImproperTargetError(
             f"the posterior is improper: a combination of {listed} separates {what} (complete or "
@@ -78,3 +75,26 @@ def require_overlap(model: Regression) -> None:
             f"flat. Drop a column, or {_PRIOR}.",
             columns=names,
         )
+
+
+def _separating(rows: Floats) -> Floats | None:
+    """A direction along which no row falls and some rise, or None.
+
+    Few rows bind, so the worst broken ones are added a batch at a time. One programme over all of
+    them would be slow, and deaf to Ctrl-C.
+    """
+    from scipy.optimize import linprog
+
+    cost, batch = -rows.sum(axis=0), max(200, 2 * rows.shape[1])
+    held = np.zeros(len(rows), bool)
+    held[:: 1 + len(rows) // batch] = True
+    options = {"primal_feasibility_tolerance": _TOLERANCE}
+    while True:  # Each round holds more rows.
+        result = linprog(cost, -rows[held], np.zeros(held.sum()), bounds=(-1, 1), options=options)
+        if not (result.success and -result.fun > 1e-6):
+            return None
+        margins = np.where(held, 0.0, rows @ result.x)
+        worst = np.argsort(margins)[:batch]
+        if margins[worst[0]] >= -_TOLERANCE:
+            return np.asarray(result.x)
+        held[worst] = True

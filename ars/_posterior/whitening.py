@@ -15,7 +15,17 @@ from ars._samplers.base import Floats
 LogDensity = Callable[[Floats], float]
 
 _MAX_ROUNDS = 40
+_QR_ROWS = 2048
 MAX_GROWTH = 1e12  # A ridge longer than this many times its width has no end that floats can find.
+
+
+def triangle_of(matrix: Floats) -> Floats:
+    """The R of a QR factorisation, by blocks of rows: they fit the cache, and let Ctrl-C in."""
+    triangle, block = matrix[:0], max(_QR_ROWS, 2 * matrix.shape[1])
+    for first in range(0, len(matrix), block):
+        rows = np.concatenate([triangle, matrix[first : first + block]])
+        triangle = np.asarray(np.linalg.qr(rows, "r"))
+    return triangle
 
 
 def climb(log_density: LogDensity, point: Floats, height: float, step: Floats) -> Floats:

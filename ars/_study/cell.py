@@ -13,7 +13,7 @@ import numpy as np
 from ars._errors import ArsError
 from ars._samplers.base import Floats
 from ars._study import bands, check
-from ars._study.dependence import effective_size, is_correlated
+from ars._study.dependence import effective_size, is_correlated, repeats_itself
 from ars._study.methods import plan_for
 from ars._study.plan import Counts, Plan
 from ars._study.problem import Problem
@@ -101,6 +101,8 @@ def _measure(cell: Cell, row: Row) -> None:
     row["ess_per_second"] = None if ess is None else ess / seconds
     if tested.size:
         row["pvalue"] = _pvalue(draws, tested, cell.problem)
+    elif plan.chain is None:
+        raise ArsError("they are so strongly correlated that too few count as independent.")
 
 
 def _run_pilots(cell: Cell, plan: Plan, rng: np.random.Generator) -> None:
@@ -158,6 +160,8 @@ def _pvalue(draws: Floats, tested: Floats, problem: Problem) -> float:
     references = problem.references
     step = len(references)
     if any(check.count_strays(draws[i::step], own) for i, own in enumerate(references)):
+        return 0.0
+    if repeats_itself(draws):
         return 0.0
     if step == 1:
         return check.quantile_pvalue(np.sort(tested), references[0])

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ars._errors import ArsError, TargetError
+from ars._posterior.table import plain_table
 from ars._samplers.base import Floats
 from ars._study import bands
-from ars._study.dependence import effective_size, is_correlated
+from ars._study.dependence import effective_size, is_correlated, repeats_itself
 from ars._study.reference import Reference
-from ars._study.text import plain_table
 from ars._target.target import as_target
 
 THINNING = 3  # autocorrelation times between the draws of a chain that are tested
@@ -124,7 +125,8 @@ def check_draws(
     tested = np.sort(thinned(chains, ess) if chain else values, axis=None)
     correlated = is_correlated(chains.ravel())
     pvalue = quantile_pvalue(tested, reference)
-    if strays := count_strays(values, reference):
+    strays, repeated = count_strays(values, reference), repeats_itself(values.ravel())
+    if strays or repeated:
         pvalue = 0.0
     rows = quantile_table(tested, reference, float(alpha))
     passed = pvalue > alpha and (chain or not correlated)
@@ -134,6 +136,8 @@ def check_draws(
         reason += f", worth {ess:,.0f} independent ones and thinned to {tested.size:,}"
     if strays:
         reason += f"; {strays:,} lie outside the support ({reference.lower:g}, {reference.upper:g})"
+    elif repeated:
+        reason += "; a stretch of them comes twice, as when two runs share a seed"
     elif pvalue <= alpha and all(row["inside"] for row in rows):
         reason += "; no one quantile is outside its band, but together they are shifted or scaled"
     if correlated and not chain:
@@ -143,6 +147,9 @@ def check_draws(
 
 def as_draws(draws: ArrayLike) -> Floats:
     """Return the draws as float64, or say what is wrong with them."""
+    if draws is None or isinstance(draws, Mapping):
+        advice = "" if draws is None else " Take one variable, as in posterior['mu']."
+        raise ArsError(f"draws must be an array, not {type(draws).__name__}.{advice}")
     try:
         values = np.asarray(draws.compressed() if np.ma.is_masked(draws) else draws)  # type: ignore[union-attr]
         if values.dtype.kind not in "fiuO":
@@ -177,7 +184,12 @@ def as_chains(values: Floats) -> Floats:
 def reference_for(values: Floats, target: Any) -> Reference:
     """The target's reference. A peak that the draws found is one that it cannot miss."""
     spaced = values.ravel()[:: -(-values.size // HINTS)]
-    return Reference(as_target(target), np.append(spaced, [values.min(), values.max()]))
+    hints = np.append(spaced, [values.min(), values.max()])
+    reference = Reference(as_target(target), hints)
+    if reference.target._function is not None:  # It may fail far out, but not at a draw.
+        with np.errstate(all="ignore"):
+            reference.target.logpdf(hints[(reference.lower < hints) & (hints < reference.upper)])
+    return reference
 
 
 def thinned(chains: Floats, ess: float) -> Floats:

@@ -1,16 +1,15 @@
 """Run every method on every target, at every size."""
 
 import numbers
-import operator
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing
 from typing import Any, Literal
 
-from tqdm.auto import tqdm
-
 from ars._errors import ArsError
+from ars._posterior.progress import Progress
+from ars._posterior.running import as_count
 from ars._samplers.base import MAX_DRAWS, Seed, as_generator
 from ars._study.cell import Cell, describe, run_cell
 from ars._study.methods import METHODS, NEED_PROPOSALS
@@ -73,7 +72,7 @@ def compare(
         Runs the cells: a process pool, or a Dask client's ``get_executor()``. Cells in one
         process take turns, so that they do not spoil each other's timings.
     progress : bool, optional
-        Whether to show a progress bar; by default, in a terminal or a notebook.
+        Whether to show a progress bar; by default, long studies do in a terminal or a notebook.
 
     Returns
     -------
@@ -89,7 +88,7 @@ def compare(
     >>> [(row["method"], row["pvalue"] > 0.001) for row in study.rows]
     [('ars', True), ('mine', True)]
     """
-    if regime not in DEFAULT_SIZES:
+    if not isinstance(regime, str) or regime not in DEFAULT_SIZES:
         raise ArsError(f"regime must be 'bulk' or 'fresh', not {regime!r}.")
     if not (isinstance(max_seconds, numbers.Real) and max_seconds > 0):
         raise ArsError(f"max_seconds must be a number above 0, not {max_seconds!r}.")
@@ -107,19 +106,18 @@ def compare(
     cells = [
         Cell(problem, name, method, size, repeat, seed, float(max_seconds))
         for problem in problems
-        for repeat in range(_count("repeats", repeats, most_repeats))
+        for repeat in range(as_count("repeats", repeats, 1, most_repeats))
         for size in lengths
         for name, method in named.items()
     ]
 
     finished: dict[int, tuple[Row, str]] = {}
     outcomes = _in_turn(cells) if executor is None else _on_executor(cells, executor)
-    disable = None if progress is None else not progress
     try:
-        with closing(outcomes), tqdm(total=len(cells), unit="cell", disable=disable) as bar:
+        with closing(outcomes), Progress(len(cells), "cells", progress) as bar:
             for index, outcome in outcomes:
                 finished[index] = outcome
-                bar.update()
+                bar.advance(1)
     except KeyboardInterrupt:
         message = f"Interrupted: keeping the {len(finished)} finished rows of {len(cells)}."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -225,17 +223,7 @@ def _sizes(sizes: Any) -> list[int]:
     listed = list(sizes) if isinstance(sizes, Iterable) and not isinstance(sizes, str) else [sizes]
     if not listed:
         raise ArsError("sizes is empty. Give at least one, such as sizes=[1000].")
-    return list(dict.fromkeys(_count("each size", size, MAX_DRAWS) for size in listed))
-
-
-def _count(what: str, value: Any, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Integral)
-        or not 0 < int(value) <= most
-    ):
-        raise ArsError(f"{what} must be a whole number from 1 to {most:,}, not {value!r}.")
-    return operator.index(value)
+    return list(dict.fromkeys(as_count("each size", size, 1, MAX_DRAWS) for size in listed))
 
 
 def _is_seed(rng: Any) -> bool:

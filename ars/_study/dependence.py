@@ -11,6 +11,7 @@ FALSE_ALARM = 1e-6
 LAGS = range(1, 6)
 MAX_RANKED = 2**17
 MAX_BLOCKS = 2**13
+ANCHORS, STRETCH, MAX_MATCHES = 32, 16, 64
 ESS_LEVELS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 
 
@@ -26,6 +27,19 @@ def is_correlated(draws: Floats) -> bool:
         centred = scores - scores.mean()
         squares = np.square(centred).sum()
         if any(abs((centred[lag:] * centred[:-lag]).sum()) > limit * squares for lag in LAGS):
+            return True
+    return False
+
+
+def repeats_itself(draws: Floats) -> bool:
+    """Whether a stretch of distinct values comes twice, as when two workers share a seed."""
+    moves = draws[np.append(True, draws[1:] != draws[:-1])]  # A chain may rightly stay put.
+    if moves.size < 2 * STRETCH:
+        return False
+    stretches = np.lib.stride_tricks.sliding_window_view(moves, STRETCH)
+    for stretch in stretches[:: -(-len(stretches) // ANCHORS)]:
+        places = np.flatnonzero(stretches[:, 0] == stretch[0])[:MAX_MATCHES]
+        if (stretches[places] == stretch).all(axis=1).sum() > 1 and len(set(stretch)) == STRETCH:
             return True
     return False
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import ars
 from ars._files import replacing
+from ars._posterior.table import one_line, plain_table
 from ars._study import text
 
 if TYPE_CHECKING:
@@ -184,7 +185,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         cells, notes = self._table()
-        return "\n".join([text.plain_table(cells, left=3), "", *map(text.one_line, notes)])
+        return "\n".join([plain_table(cells, left=3), "", *map(one_line, notes)])
 
     def _versions(self) -> str:
         return ", ".join(f"{name} {number}" for name, number in self.versions.items())

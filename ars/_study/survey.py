@@ -1,4 +1,4 @@
-"""Find where a density's mass lies, at any place and scale, without any sampler's code."""
+"""Find where a density's mass lies, at any place and scale, without any sampler's search."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ars._errors import FormulaError, TargetError
+from ars._errors import TargetError
+from ars._samplers import probe as forgiving
 from ars._samplers.base import Floats
 
 LADDER = 2.0 ** np.arange(-1000, 1001)
@@ -43,15 +44,7 @@ class Grid(NamedTuple):
 
 def probe(logpdf: LogDensity, x: Floats) -> Floats:
     """Evaluate at points that may be absurdly far out; overflow and poles give NaN."""
-    try:
-        with np.errstate(all="ignore"):
-            heights = np.asarray(logpdf(x), dtype=float)
-    except FormulaError:
-        raise
-    except (ArithmeticError, ValueError):
-        if x.size == 1:
-            return np.array([np.nan])
-        return np.concatenate([probe(logpdf, part) for part in np.array_split(x, min(x.size, 32))])
+    heights = forgiving.probe(logpdf, x)
     return np.where(heights == np.inf, np.nan, heights)
 
 

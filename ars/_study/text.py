@@ -1,10 +1,8 @@
-"""Tables as text. Whatever a name holds, it stays text in every format."""
+"""Tables for export. Whatever a name holds, it stays text in every format."""
 
 import re
-from collections.abc import Sequence
-from typing import TypeAlias
 
-Cells: TypeAlias = Sequence[Sequence[str]]
+from ars._posterior.table import Cells, one_line
 
 LATEX_ESCAPES = str.maketrans(
     {sign: "\\" + sign for sign in "&%$#_{}"}
@@ -19,11 +17,6 @@ LATEX_ESCAPES = str.maketrans(
         "µ": r"\textmu{}",
     }
 )
-
-
-def one_line(text: str) -> str:
-    """Return ``text`` with line breaks and control characters turned into spaces."""
-    return "".join(sign if sign.isprintable() else " " for sign in text)
 
 
 def escape_markdown(text: str) -> str:
@@ -42,28 +35,15 @@ def escape_spreadsheet(text: str) -> str:
     return "'" + text if live else text
 
 
-def plain_table(rows: Cells, left: int = 0) -> str:
-    """Align the rows, of which the first is the header; the first ``left`` columns are text."""
-    cells = [[one_line(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if column < left else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in cells
-    )
-
-
 def markdown_table(rows: Cells, left: int = 0) -> str:
-    """As ``plain_table``, in Markdown."""
+    """The rows, of which the first is the header; the first ``left`` columns are text."""
     header, *body = ([escape_markdown(cell) for cell in row] for row in rows)
     rule = ["---"] * left + ["---:"] * (len(header) - left)
     return "\n".join("| " + " | ".join(row) + " |" for row in [header, rule, *body])
 
 
 def latex_table(rows: Cells, left: int = 0) -> str:
-    """As ``plain_table``, as a LaTeX tabular that needs no package."""
+    """As ``markdown_table``, as a LaTeX tabular that needs no package."""
     header, *body = (" & ".join(map(escape_latex, row)) + r" \\" for row in rows)
     columns = "l" * left + "r" * (len(rows[0]) - left)
     lines = [r"\hline", header, r"\hline", *body, r"\hline"]

@@ -300,3 +300,12 @@ def test_what_pandas_knows_of_a_column_is_not_ignored():
 def test_counts_too_large_in_total_are_named():
     with pytest.raises(ars.TargetError, match="too large in total"):
         ars.glm([1, 2, 3], [1e11, 2e11, 4e11], "poisson")
+
+
+def test_one_row_among_thousands_decides_separation():
+    X = np.random.default_rng(1).standard_normal((3001, 2))
+    y = X.sum(axis=1) > 0
+    with pytest.raises(ars.ImproperTargetError, match="separates"):
+        ars.glm(X, y)
+    X[1], y[1] = 0.01, False
+    assert ars.glm(X, y, draws=5, warmup=0, rng=1)["beta"][..., 1:].min() > 0

@@ -210,3 +210,21 @@ def test_the_printed_table_tells_a_distant_targets_quantiles_apart():
     lines = str(ars.check_draws(1e8 + 1e-3 * normal(1000), "-(x - 1e8)**2/2e-6")).splitlines()
     quantiles = [line.split()[1] for line in lines[2:]]
     assert len(set(quantiles)) == len(quantiles) >= 9
+
+
+def test_draws_that_share_a_seed_fail():
+    z = np.random.default_rng(1).standard_normal(3000)
+    for draws, chain in (np.append(z, z[:1000]), False), (np.repeat([z, z], 2, axis=1), True):
+        check = ars.check_draws(draws, stats.norm(), chain=chain)
+        assert not check and "comes twice" in check.reason
+    assert "comes twice" not in ars.check_draws(z.round(), stats.norm()).reason
+
+
+def test_a_function_that_fails_at_a_draw_raises_its_own_exception():
+    with pytest.raises(ZeroDivisionError):
+        ars.check_draws([0.1, -1.0, 7.0], lambda x: -x * x / 2 if x < 6 else 1 / 0)
+
+
+def test_a_whole_posterior_is_no_array_of_draws():
+    with pytest.raises(ars.ArsError, match="one variable"):
+        ars.check_draws({"mu": [0.1, 0.2]}, "-x**2")

@@ -2,7 +2,9 @@ import math
 import multiprocessing
 import os
 import pickle
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -98,6 +100,7 @@ def test_a_users_method_is_checked_and_its_failures_are_kept():
             "nan": lambda target, size, rng: np.full(size, np.nan),
             "wide": lambda target, size, rng: 1.3 * rng.standard_normal(size),
             "sticky": sticky,
+            "sorted": lambda target, size, rng: np.sort(rng.random(size)),
             "right": lambda target, size, rng: ars.sample(target, size, rng=rng).tolist(),
         },
     )
@@ -106,6 +109,7 @@ def test_a_users_method_is_checked_and_its_failures_are_kept():
     assert rows["raises"]["seconds"] is rows["raises"]["pvalue"] is None
     assert rows["wide"]["pvalue"] < FALSE_ALARM < rows["right"]["pvalue"]
     assert rows["sticky"]["ess_per_second"] * rows["sticky"]["seconds"] < 300
+    assert "not checked" in rows["sorted"]["error"]
     assert rows["right"]["exact"] is rows["right"]["evaluations"] is None
 
 
@@ -264,10 +268,15 @@ def test_ctrl_c_keeps_the_finished_rows(threads):
     assert study.interrupted and "Interrupted" in str(study)
 
 
-def test_progress_is_shown_on_request(capsys):
+def test_progress_is_shown_on_request_or_in_a_notebook(capsys, monkeypatch):
+    monkeypatch.setattr("ars._posterior.progress.QUIET_SECONDS", -1)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     ars.compare(NORMAL, "ars", sizes=5, repeats=2)
     assert capsys.readouterr() == ("", "")
     ars.compare(NORMAL, "ars", sizes=5, repeats=2, progress=True)
+    assert "2/2" in capsys.readouterr().err
+    monkeypatch.setitem(sys.modules, "ipykernel", ModuleType("ipykernel"))
+    ars.compare(NORMAL, "ars", sizes=5, repeats=2)
     assert "2/2" in capsys.readouterr().err
 
 
@@ -330,6 +339,7 @@ def test_the_standard_suite_needs_no_arguments():
         ({"repeats": 0}, "repeats"),
         ({"repeats": 10**9}, "repeats"),
         ({"regime": "many"}, "regime"),
+        ({"regime": ["bulk"]}, "regime"),
         ({"proposals": stats.norm()}, "proposals must be a dict"),
         ({"proposals": {"nromal": stats.norm()}}, "nromal"),
         ({"max_seconds": math.nan}, "max_seconds"),
