@@ -25,11 +25,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("LO", "HI"),
         help="the proposal's bounds; --support gives the target's",
     )
-    parser.add_argument("--assume", metavar="CONDITION", help='about free parameters, as "s > 1"')
+    parser.add_argument(
+        "--assume",
+        action="append",
+        metavar="CONDITION",
+        help='what is known of the free parameters, such as "s > 1"; may be repeated',
+    )
     parser.add_argument(
         "--minimize", action="store_true", help="choose the proposal's free parameters"
     )
-    parser.add_argument("--timeout", type=float, default=10.0, metavar="SECONDS")
+    parser.add_argument(
+        "--timeout", type=float, default=10.0, metavar="SECONDS", help="time allowed (default 10)"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 

@@ -1,12 +1,14 @@
 """Searching a function, of which only float values can be had, for a point below its chord."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ars._errors import TargetError
 from ars._symbolic.deadline import Deadline
 from ars._symbolic.witness import Points, Witness, grids
+from ars._target.functions import one_number
 
 _LEAST_GAP = 1e-6  # as a share of the heights: well above the rounding of single precision
 _NOISE_MARGIN = 100
@@ -18,14 +20,18 @@ _EVEN_POINTS = 600
 
 
 def search_function(
-    logpdf: Callable[[float], float], lower: float, upper: float, deadline: Deadline
+    logpdf: Callable[[float], float],
+    lower: float,
+    upper: float,
+    peaks: Sequence[float],
+    deadline: Deadline,
 ) -> tuple[Witness | None, int]:
     """A bend too large to be rounding, if one is found, and the number of points tried."""
     search = _Search(logpdf, deadline)
-    for grid in grids(lower, upper):
+    for grid in grids(lower, upper, peaks):
         if witness := search.along(grid):
             return witness, len(search.heights)
-    if not any(map(math.isfinite, search.heights.values())) and search.error is not None:
+    if search.error is not None and not search.has_values:
         raise search.error
     for _ in range(6):  # Close in on the mass, wherever and however narrow it is.
         known = sorted(search.heights)
@@ -47,7 +53,9 @@ class _Search:
         self.logpdf = logpdf
         self.deadline = deadline
         self.heights: dict[float, float] = {}
-        self.error: Exception | None = None
+        self.zeros: set[float] = set()  # where the function itself says -inf
+        self.has_values = False
+        self.error: Exception | None = None  # the first
 
     def height(self, x: float) -> float:
         """-inf where the function has no finite value: such a point is never part of a witness."""
@@ -56,9 +64,18 @@ class _Search:
                 return -math.inf
             try:
                 with np.errstate(all="ignore"):
-                    value = self.logpdf(x)
+                    value = one_number(self.logpdf(x), x)
             except (ArithmeticError, ValueError, RuntimeWarning) as error:
-                self.error, value = error, math.nan
+                self.error, value = self.error or error, math.nan
+            if math.isnan(value) and self.error is None:
+                self.error = TargetError(
+                    f"the log-density is NaN at x = {x}, and finite nowhere that was tried. "
+                    "Check the function, or give a support.",
+                    x=x,
+                )
+            self.has_values |= math.isfinite(value)
+            if value == -math.inf:
+                self.zeros.add(x)
             is_sound = math.isfinite(value) and not _SUBNORMAL[0] < value < _SUBNORMAL[1]
             self.heights[x] = value if is_sound else -math.inf
         return self.heights[x]
@@ -77,7 +94,16 @@ class _Search:
         for bend in bends[:_CANDIDATES]:
             if bend.gap > _NOISE_MARGIN * self._noise(bend.points):
                 return bend
-        return None
+        return self._hole()
+
+    def _hole(self) -> Witness | None:
+        """A zero of the density, with mass on both sides."""
+        floor = max(self.heights.values(), default=0.0) - _TAIL
+        high = [x for x, height in self.heights.items() if height > floor]
+        left, right = min(high, default=0.0), max(high, default=0.0)
+        inside = sorted(x for x in self.zeros if left < x < right)
+        # A lone point may be a guard against 0/0, and has no mass.
+        return Witness((left, inside[len(inside) // 2], right), math.inf) if inside[1:] else None
 
     def _gap(self, points: Points) -> float:
         a, b, c = points

@@ -12,6 +12,7 @@ from ars._symbolic.verdict import Verdict
 from ars._target.target import Target, as_target
 
 _PROOF_SHARE = 0.7  # of the time left; the rest is for the search for a counterexample
+_MOST_PEAKS = 16
 _QUICK_STEPS = 40_000
 _FULL_STEPS = 500_000
 
@@ -85,18 +86,14 @@ def check_log_concavity(
 
 def _of_function(target: Target, deadline: Deadline) -> Verdict:
     # The user's code is never interrupted, so the search watches the clock between calls.
-    tried = 0
+    tried, known = 0, target._landmarks()
+    peaks = [] if known is None else known[:: 1 + len(known) // _MOST_PEAKS].tolist()
     for index in np.ndindex(target._shape):
         if deadline.expired:
             break
         lower, upper = (float(np.broadcast_to(end, target._shape)[index]) for end in target.support)
-        native = target._native(index)
-        witness, count = search_function(
-            lambda x, native=native: float(native.evaluate([x])[0][0]),  # type: ignore[misc]
-            lower,
-            upper,
-            deadline,
-        )
+        logpdf = target._callables(index)[0]
+        witness, count = search_function(logpdf, lower, upper, peaks, deadline)
         tried += count
         if witness is not None:
             how = "That is far more than the rounding seen in the function's values."

@@ -1,20 +1,16 @@
 """``envelope_constant``: which method applies to a pair of densities, and the cache of results."""
 
 import functools
-import hashlib
-import math
-import sys
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ars._errors import ArsError
 from ars._symbolic.bound import Bound
 from ars._symbolic.deadline import Deadline
 from ars._symbolic.supremum.estimate import centre_of, estimate, point_with_mass
 from ars._symbolic.supremum.failures import uncovered
+from ars._symbolic.truncation import identity_of, is_gap, is_truncation, overhangs, truncation_bound
 from ars._target.proposal import Proposal
 from ars._target.target import Target, as_target
 
@@ -69,7 +65,7 @@ def envelope_constant(
     proposal = proposal.target if isinstance(proposal, Proposal) else as_target(proposal)
     for density in (target, proposal):
         density._require_single("envelope_constant")
-    keys = _identity(target), _identity(proposal)
+    keys = identity_of(target), identity_of(proposal)
     is_cached = None not in keys and isinstance(assume, str | None)
     slot = _slot(*keys, target.support, proposal.support, assume) if is_cached else []
     if slot:
@@ -98,17 +94,14 @@ def _derive(
         raise ArsError(
             "assume is about parameters without a value, and there is none: leave it out."
         )
-    (lower, upper), (first, last) = target.support, proposal.support
-    gaps = [(lower, min(first, upper)), (max(last, lower), upper)]
-    gaps = [(a, b) for a, b in gaps if a < b and not math.isclose(a, b, rel_tol=4e-16)]
-    if not gaps and _is_same_density(target, proposal):
-        return _one(target), True
+    if is_truncation(target, proposal):
+        return truncation_bound(float(centre_of(*target.support))), True
     if target._formula is not None and proposal._formula is not None:
         from ars._symbolic.supremum.fixed import fixed_bound
 
         return fixed_bound(target, proposal, deadline)
-    for gap in gaps:
-        if (x := point_with_mass(target, *gap)) is not None:
+    for gap in overhangs(target, proposal):
+        if is_gap(*gap) and (x := point_with_mass(target, *gap)) is not None:
             raise uncovered(x, proposal.support)
     role = "target" if target._formula is None else "proposal"
     allowed = deadline.remaining
@@ -116,53 +109,5 @@ def _derive(
     return bound, deadline.remaining > 0.75 * allowed  # If so, the search left nothing out.
 
 
-def _one(target: Target) -> Bound:
-    import sympy
-
-    reason = "The target is the proposal, on all or part of its support."
-    return Bound("exact", 1.0, 0.0, sympy.S.One, float(centre_of(*target.support)), reason=reason)
-
-
 def _has_free_names(density: Target) -> bool:
     return density._formula is not None and not set(density._formula.names) <= set(density._params)
-
-
-def _identity(density: Target) -> Hashable | None:
-    """What fixes the density's values for good; None for code, which may change its mind."""
-    if density._formula is not None:
-        data = density._block.shape, hashlib.sha256(density._block.tobytes()).digest()
-        return density._formula, tuple(density._params.items()), data
-    law: Any = density._distribution
-    if not hasattr(law, "dist"):
-        return None
-    family = law.dist
-    if type(getattr(sys.modules["scipy.stats"], family.name, None)) is not type(family):
-        return None
-    keywords = sorted((name, float(value)) for name, value in law.kwds.items())
-    convention = getattr(family, "parameterization", None)  # levy_stable has two
-    return law.dist.name, tuple(map(float, law.args)), tuple(keywords), convention
-
-
-def _is_same_density(first: Target, second: Target) -> bool:
-    if (identity := _identity(first)) is not None:
-        return identity == _identity(second)
-    if first._function is not None:
-        return first._function == second._function and _is_same(first._params, second._params)
-    one, other = first._distribution, second._distribution
-    if not (hasattr(one, "dist") and hasattr(other, "dist")):
-        return one is other
-    # Freezing copies a distribution from its class and these arguments.
-    recipes = [
-        (type(law.dist), law.dist._updated_ctor_param(), law.args, law.kwds) for law in (one, other)
-    ]
-    return one is other or _is_same(*recipes)
-
-
-def _is_same(first: Any, second: Any) -> bool:
-    if first is second or type(first) is not type(second):
-        return first is second
-    if isinstance(first, dict):
-        return _is_same(tuple(first.items()), tuple(second.items()))
-    if isinstance(first, tuple):
-        return len(first) == len(second) and all(map(_is_same, first, second))
-    return isinstance(first, int | float | str | np.generic) and bool(first == second)

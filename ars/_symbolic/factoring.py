@@ -5,6 +5,7 @@ can: the second derivative of log(1 + exp(x)) becomes t/(1 + t)**2 with t = exp(
 flint's, which a deadline cannot interrupt, so every polynomial's size is bounded.
 """
 
+import functools
 import math
 from collections import defaultdict
 from typing import Any
@@ -39,7 +40,7 @@ def factors_of(expr: Expr, box: Box) -> list[tuple[Expr, int]] | None:
     """
     exponential = _in_exponentials(expr)
     try:
-        algebra = _Algebra(exponential, box)
+        algebra = _Powers(exponential, box)
         ratio = algebra.ratio(exponential)
     except (_TooLarge, ZeroDivisionError):
         return None
@@ -50,6 +51,36 @@ def factors_of(expr: Expr, box: Box) -> list[tuple[Expr, int]] | None:
         for factor, power in factors:
             result.append((algebra.sign_or_expr(factor), direction * int(power)))
     return result
+
+
+@functools.lru_cache(maxsize=1024)
+def factored(expr: Expr) -> Expr:
+    """``expr`` as a product, each function and root in it left whole; as it is, if too large.
+
+    >>> x = sympy.Symbol("x")
+    >>> factored(2 * sympy.exp(x) - 2 * x**2 * sympy.exp(x))
+    -2*(x - 1)*(x + 1)*exp(x)
+    """
+    algebra = _Algebra()
+    try:
+        ratio = algebra.ratio(expr)
+    except (_TooLarge, ZeroDivisionError):
+        return expr
+    number, powers = sympy.S.One, []
+    for polynomial, direction in zip(ratio, (1, -1), strict=True):
+        content, factors = polynomial.factor()
+        number *= _rational(content) ** direction
+        for factor, power in factors:
+            sign, base = algebra.signed_expr(factor)
+            number *= sign ** int(power)
+            powers.append(base ** (direction * int(power)))
+    product = sympy.Mul(*powers)
+    is_kept_apart = product.is_Add and abs(number) != 1 and number != 0
+    return sympy.Mul(number, product, evaluate=not is_kept_apart)
+
+
+def _rational(number: Any) -> Expr:
+    return sympy.Rational(int(number.p), int(number.q))
 
 
 def real_roots(coefficients: list[Expr]) -> list[Any]:
@@ -78,10 +109,57 @@ def _exponent_terms(exponent: Expr, expanded: bool) -> dict[Expr, Expr]:
 class _Algebra:
     """Turns expressions into ratios of polynomials, whose unknowns stand for ``parts``."""
 
-    def __init__(self, expr: Expr, box: Box) -> None:
-        self.box = box
+    def __init__(self) -> None:
         self.parts: list[Expr] = []
         self.ratios: dict[Expr, Ratio] = {}
+
+    def ratio(self, expr: Expr) -> Ratio:
+        if expr not in self.ratios:
+            self.ratios[expr] = self._convert(expr)
+        return self.ratios[expr]
+
+    def _convert(self, expr: Expr) -> Ratio:
+        if expr.is_Rational:
+            return _RING.constant(fmpq(expr.p, expr.q)), _ONE
+        if expr.is_Add:
+            top, bottom = _RING.constant(0), _ONE
+            for over, under in map(self.ratio, expr.args):
+                top, bottom = _reduced(top * under + over * bottom, bottom * under)
+            return top, bottom
+        if expr.is_Mul:
+            return _product([self.ratio(factor) for factor in expr.args])
+        if expr.is_Pow and expr.exp.is_Integer:
+            return _power(self.ratio(expr.base), int(expr.exp))
+        return self._unknown(expr)
+
+    def _unknown(self, part: Expr) -> Ratio:
+        if part not in self.parts:
+            if len(self.parts) == _MOST_PARTS:
+                raise _TooLarge
+            self.parts.append(part)
+        return _RING.gen(self.parts.index(part)), _ONE
+
+    def expr(self, polynomial: Any) -> Expr:
+        monomials = (
+            _rational(weight) * sympy.Mul(*(self.parts[i] ** int(n) for i, n in enumerate(ns) if n))
+            for ns, weight in polynomial.to_dict().items()
+        )
+        return sympy.Add(*monomials)
+
+    def signed_expr(self, polynomial: Any) -> tuple[int, Expr]:
+        """A sign and an expression that is the same whatever order the parts were met in."""
+        order = sorted(range(len(self.parts)), key=lambda i: sympy.default_sort_key(self.parts[i]))
+        _, lead = max(polynomial.to_dict().items(), key=lambda term: [term[0][i] for i in order])
+        sign = 1 if lead > 0 else -1
+        return sign, self.expr(sign * polynomial)
+
+
+class _Powers(_Algebra):
+    """Also knows that exponentials, and roots, are powers of each other, and uses a box."""
+
+    def __init__(self, expr: Expr, box: Box) -> None:
+        super().__init__()
+        self.box = box
         weights = defaultdict(list)
         exponents = [call.args[0] for call in expr.atoms(sympy.exp)]
         # Two bells share the factor exp(-x**2); one alone is best enclosed as it is written.
@@ -96,65 +174,33 @@ class _Algebra:
             if unit and max(map(abs, found)) <= 24 * unit:
                 self.units[term] = unit
 
-    def ratio(self, expr: Expr) -> Ratio:
-        if expr not in self.ratios:
-            self.ratios[expr] = self._convert(expr)
-        return self.ratios[expr]
-
     def _convert(self, expr: Expr) -> Ratio:
         known = self.box.get(expr)
         if expr.is_Symbol and known and known.low == known.high:
             mantissa, exponent = known.low.man_exp()
             return _RING.constant(mantissa * fmpq(2) ** int(exponent)), _ONE
-        if expr.is_Rational:
-            return _RING.constant(fmpq(expr.p, expr.q)), _ONE
-        if expr.is_Add:
-            top, bottom = _RING.constant(0), _ONE
-            for over, under in map(self.ratio, expr.args):
-                top, bottom = _reduced(top * under + over * bottom, bottom * under)
-            return top, bottom
-        if expr.is_Mul:
-            return _product([self.ratio(factor) for factor in expr.args])
         if isinstance(expr, sympy.exp):
             terms = _exponent_terms(expr.args[0], self.expands).items()
             return _product([self._exponential(term, weight) for term, weight in terms])
-        if expr.is_Pow and expr.exp.is_Rational:
+        if expr.is_Pow and expr.exp.is_Rational and expr.exp.q > 1:
             whole, fraction = divmod(expr.exp.p, expr.exp.q)
-            result = _power(self.ratio(expr.base), whole)
-            if fraction:
-                root = sympy.Pow(expr.base, sympy.Rational(fraction, expr.exp.q), evaluate=False)
-                result = _product([result, self._unknown(root)])
-            return result
-        return self._unknown(expr)
+            root = sympy.Pow(expr.base, sympy.Rational(fraction, expr.exp.q), evaluate=False)
+            return _product([_power(self.ratio(expr.base), whole), self._unknown(root)])
+        return super()._convert(expr)
 
     def _exponential(self, term: Expr, weight: Expr) -> Ratio:
         unit = self.units.get(term, abs(weight))
         part = sympy.exp(unit * term, evaluate=False)
         return _power(self._unknown(part), int(weight / unit) if weight else 0)
 
-    def _unknown(self, part: Expr) -> Ratio:
-        if part not in self.parts:
-            if len(self.parts) == _MOST_PARTS:
-                raise _TooLarge
-            self.parts.append(part)
-        return _RING.gen(self.parts.index(part)), _ONE
-
     def sign_or_expr(self, polynomial: Any) -> Expr:
-        terms = [
-            ([int(n) for n in powers], sympy.Rational(int(weight.p), int(weight.q)))
-            for powers, weight in polynomial.to_dict().items()
-        ]
         used = [i for i, degree in enumerate(polynomial.degrees()) if degree]
         if len(used) == 1 and 1 < polynomial.total_degree() <= _HIGHEST_ROOT_DEGREE:
-            weights = {powers[used[0]]: weight for powers, weight in terms}
+            weights = {int(ns[used[0]]): _rational(w) for ns, w in polynomial.to_dict().items()}
             coefficients = [weights.get(n, sympy.S.Zero) for n in range(max(weights) + 1)]
             if sign := _sign_between_roots(coefficients, enclose(self.parts[used[0]], self.box)):
                 return sympy.Integer(sign)
-        monomials = (
-            weight * sympy.Mul(*(self.parts[i] ** powers[i] for i in used))
-            for powers, weight in terms
-        )
-        return sympy.Add(*monomials)
+        return self.expr(polynomial)
 
 
 def _sign_between_roots(coefficients: list[Expr], extent: Interval) -> int:

@@ -5,7 +5,7 @@ Nothing here is trusted. sympy may pick a wrong branch, so the caller checks eac
 
 import functools
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -13,6 +13,8 @@ from sympy.integrals.manualintegrate import manualintegrate
 
 from ars._formula.nodes import exact
 from ars._symbolic.deadline import Deadline
+from ars._symbolic.kinks import resolved, switches_of
+from ars._symbolic.terms import corners_of, is_corner
 
 LEVEL = sympy.Dummy("u", positive=True)
 REST = sympy.Dummy("v", positive=True)  # 1 - LEVEL
@@ -75,9 +77,7 @@ def _derive(logpdf: Expr, x: sympy.Symbol, lower: Expr, upper: Expr) -> tuple[Br
 
 
 def _kinks(logpdf: Expr, x: sympy.Symbol) -> set[Expr]:
-    switches = [node.args[0] for node in logpdf.atoms(sympy.Abs, sympy.sign)]
-    for node in logpdf.atoms(sympy.Min, sympy.Max):
-        switches += [left - right for left, right in itertools.combinations(node.args, 2)]
+    switches = {switch for call in corners_of(logpdf, {x}) for switch, _, _ in switches_of(call)}
     return {root for switch in switches if switch.has(x) for root in sympy.solve(switch, x)}
 
 
@@ -88,18 +88,10 @@ def _smooth(logpdf: Expr, x: sympy.Symbol, lower: Expr, upper: Expr) -> Expr:
     else:
         point = upper - 1 if upper.is_finite else sympy.S.Zero
 
-    def value(expr: Expr) -> Any:
-        return expr.evalf(_DIGITS, subs={x: point})
+    def sign_of(expr: Expr) -> int:
+        return int(sympy.sign(expr.evalf(_DIGITS, subs={x: point})))
 
-    choices = {
-        sympy.Abs: lambda u: u if value(u) >= 0 else -u,
-        sympy.sign: lambda u: sympy.sign(value(u)),
-        sympy.Min: lambda *options: min(options, key=value),
-        sympy.Max: lambda *options: max(options, key=value),
-    }
-    for function, choose in choices.items():
-        logpdf = logpdf.replace(function, choose)
-    return logpdf
+    return logpdf.replace(is_corner, lambda call: resolved(call, sign_of))
 
 
 def _solve(

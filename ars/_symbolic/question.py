@@ -41,7 +41,7 @@ def which_element(index: tuple[int, ...]) -> str:
 
 def _bend(witness: Witness, variable: Any) -> str:
     left, middle, right = (f"{x:g}" if float(f"{x:g}") == x else repr(x) for x in witness.points)
-    depth = f"{witness.gap:.3g} " if witness.gap else ""
+    depth = f"{witness.gap:.3g} " if 0 < witness.gap < math.inf else ""
     return (
         f"{variable} = {middle} the log-density lies {depth}below its chord from {left} to {right}"
     )

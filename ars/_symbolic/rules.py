@@ -338,17 +338,12 @@ class Rules:
         )
 
     def _across_kinks(self, expr: Expr, want: int, variable: Expr) -> Proof:
-        extent = self.box.get(variable, REALS)
-        ends = (
-            sympy.S(end) if abs(end) == sympy.oo else sympy.Rational(end) for end in extent.floats()
-        )
-        branches = None if expr.has(DataSum) else branches_of(expr, variable, *ends)
+        branches = branches_of(expr, variable, self.box.get(variable, REALS))
         if not branches:
             return NO_PROOF
 
         def on(branch: Branch) -> Proof:
-            low, high = enclose(branch.lower, {}).low, enclose(branch.upper, {}).high
-            box = {**self.box, variable: Interval(low, high, True, True)}
+            box = {**self.box, variable: branch.extent()}
             return Proof(Rules(self.variables, box, self.budget).curved(branch.expr, want).cases)
 
         def between(left: Branch, right: Branch) -> Proof:

@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterator
 import sympy
 from sympy import Expr
 
+from ars._formula.algebra import is_supported
 from ars._formula.nodes import DataSum
 from ars._symbolic.arithmetic import REALS, Interval
 from ars._symbolic.factoring import factors_of
 from ars._symbolic.interval import Box, enclose, traits_of
+from ars._symbolic.kinks import branches_of
 from ars._symbolic.polygamma import stand_ins
 from ars._symbolic.proof import EVIDENT, NO_PROOF, Need, Proof, all_of, any_of, needing
 from ars._symbolic.subdivision import Budget, is_positive_by_pieces, without_facts
@@ -105,6 +107,8 @@ class Signs:
             return
         if variable is not None and self._is_negative_somewhere(expr, variable):
             return
+        if variable is not None and expr.has(sympy.sign):
+            yield lambda: self._branch_by_branch(expr, strictly, variable)
         found = factors_of(expr, self.box)
         unsettled = [base for base, _ in found or () if not base.is_number]
         is_factored = found is not None and unsettled not in ([expr], [-expr])
@@ -171,6 +175,25 @@ class Signs:
                 change = total(weighted_terms(first.args[-1] - second.args[-1], self.variables))
                 return self.positive(piece.direction * change, strictly)
         return NO_PROOF
+
+    def _branch_by_branch(self, expr: Expr, strictly: bool, variable: Expr) -> Proof:
+        """Between its jumps, and at each of them, as for the cases of a Piecewise."""
+        extent = self.box.get(variable, REALS)
+        branches = branches_of(expr, variable, extent)
+        if not branches:
+            return NO_PROOF
+        joints = [branch.upper for branch in branches[:-1]]
+        joints += [branches[0].lower] * (not extent.low_open and extent.low.is_finite())
+        joints += [branches[-1].upper] * (not extent.high_open and extent.high.is_finite())
+        values = [expr.xreplace({variable: joint}) for joint in joints]
+        if not all(map(is_supported, values)):
+            return NO_PROOF
+        between = (
+            self._within({**self.box, variable: branch.extent()}).positive(branch.expr, strictly)
+            for branch in branches
+        )
+        at_joints = (self.positive(value, strictly) for value in values)
+        return all_of(self.box, itertools.chain(at_joints, between))
 
     def _at(self, expr: Expr, variable: Expr, point: float) -> Interval:
         box = {**without_facts(self.box, variable), variable: Interval.of(point, point)}

@@ -12,6 +12,8 @@ from ars._formula.nodes import DataSum
 
 Variables = Set[Expr]
 
+_CORNERS = (sympy.Abs, sympy.sign, sympy.Min, sympy.Max)
+
 
 def varies(expr: Expr, variables: Variables) -> bool:
     return not variables.isdisjoint(expr.free_symbols)
@@ -73,10 +75,18 @@ def as_difference(expr: Expr) -> tuple[Expr, Expr] | None:
     return (first, second) if is_alike and more == -less else None
 
 
+def is_corner(expr: Expr) -> bool:
+    return isinstance(expr, _CORNERS)
+
+
+def corners_of(expr: Expr, variables: Variables) -> set[Expr]:
+    """The calls of functions with kinks or jumps that the variables stand within."""
+    calls = expr.atoms(*_CORNERS)
+    return {call for call in calls if varies(call, variables)}
+
+
 def has_corners(expr: Expr, variables: Variables) -> bool:
-    """Whether the variables stand within a function that has kinks or jumps."""
-    calls = expr.atoms(sympy.Abs, sympy.sign, sympy.Min, sympy.Max)
-    return any(varies(call, variables) for call in calls)
+    return bool(corners_of(expr, variables))
 
 
 def is_differentiable(expr: Expr, variables: Variables) -> bool:

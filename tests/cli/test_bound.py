@@ -33,7 +33,7 @@ def test_free_parameters(capsys):
     pair = "norm()", "log(lam/2) - lam*abs(x)"
     family = run(capsys, *pair)
     assert (family["value"], family["condition"]) == (None, "lam > 0")
-    best = run(capsys, *pair, "--minimize", "--assume", "lam >= 2")
+    best = run(capsys, *pair, "--minimize", "--assume", "lam >= 2", "--assume", "lam < 9")
     assert best["params"] == {"lam": 2}
     assert best["value"] == pytest.approx(math.exp(2) / math.sqrt(2 * math.pi))
 

@@ -264,3 +264,38 @@ def test_printing_and_pickling():
     assert pickle.loads(pickle.dumps(verdict)) == verdict
     refuted = check_log_concavity("x^2")
     assert all(repr(point) in refuted._repr_latex_() for point in refuted.witness)
+
+
+@pytest.mark.parametrize("result", ["1.0", None, [1, 2], 1j, math.nan])
+def test_a_function_must_return_a_number(result):
+    with pytest.raises(ars.TargetError, match="at x = "):
+        check_log_concavity(lambda x: result)
+
+
+def test_a_hole_or_a_distant_peak_refutes_a_function():
+    holed = check_log_concavity(lambda x: 0 if 0 < x < 1 or 2 < x < 3 else -math.inf)
+    assert holed.witness[0] < 1 <= holed.witness[1] <= 2 < holed.witness[2]
+    mixture = stats.Mixture([stats.Normal(), stats.Normal(mu=5000.3, sigma=0.01)])
+    assert check_log_concavity(mixture).status == "refuted"
+
+
+TINY = sympy.Rational(1, 10**9)
+
+
+@pytest.mark.parametrize(
+    ("left", "place", "right", "status"),
+    [
+        (-(x**2), 0, -(x**2) / 4, "proved"),
+        (x - 1, 1, sympy.log(x), "proved"),
+        (-(x**2), sympy.pi, -(x**2) - (x - sympy.pi), "proved"),
+        (-(x**2), sympy.pi, -(x**2) + (x - sympy.pi) * TINY, "refuted"),
+        (-(x**2), 0, -(x**2) - TINY, "refuted"),
+        (-(x**2), 1, -(x**2) + TINY, "refuted"),
+        (-(x**2), 0, -(x**2) + a * x, "conditional"),
+        (-(x**2), 0, -(x**2) + a, "unknown"),
+    ],
+)
+def test_cases_must_join_with_a_slope_that_falls(left, place, right, status):
+    verdict = check_log_concavity(sympy.Piecewise((left, x < place), (right, True)), timeout=60)
+    assert verdict.status == status
+    assert verdict.condition == (a <= 0 if status == "conditional" else None)

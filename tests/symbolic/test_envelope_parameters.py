@@ -150,3 +150,20 @@ def test_refusals():
         envelope_constant("-(x - m)**2", stats.laplace()).minimize()
     with pytest.raises(ars.ArsError, match="depends on lam"):
         float(envelope_constant(stats.norm(), laplace))
+
+
+@pytest.mark.parametrize(
+    ("target", "proposal", "values"),
+    [
+        (pdf("exp(-x**a - x)", (0, None)), stats.expon(), {2: 1, -2: 1}),
+        (pdf("exp(a*x/(1 + x) - x)", (0, None)), stats.expon(), {2: E**2, -2: 1}),
+        (pdf("exp(a*atan(x))/(1 + x**2)/pi"), stats.cauchy(), {2: exp(pi), -4: exp(2 * pi)}),
+        (pdf("(1 + (a*x)**2)/(1 + x**2)**2/pi"), stats.cauchy(), {3: 9, -3: 9, Rational(1, 2): 1}),
+    ],
+)
+def test_a_limit_follows_the_signs_of_its_parameters(target, proposal, values, monkeypatch):
+    monkeypatch.delattr(sympy, "limit")  # Its answers are not proofs.
+    bound = envelope_constant(target, proposal)
+    assert bound.status == "exact"
+    assert not any(power.base == 0 for power in bound.exact.atoms(sympy.Pow))
+    assert {value: bound.exact.subs(a, value) for value in values} == values

@@ -15,12 +15,13 @@ from sympy import Expr
 from ars._formula.algebra import is_positive
 from ars._formula.functions import row_of
 from ars._symbolic.arithmetic import Interval
+from ars._symbolic.factoring import factored
 from ars._symbolic.interval import enclose
 from ars._symbolic.supremum.failures import Undecided
 
 Sign = Callable[[Expr], int]
 
-_MAX_DEGREE = 32  # factoring is dense, in calls that no deadline can interrupt
+_MAX_DEGREE = 32
 _HYPERBOLIC = (sympy.sinh, sympy.cosh, sympy.tanh)
 
 
@@ -103,29 +104,6 @@ def derivative(expr: Expr, x: Expr) -> Expr:
     if row is None or row.derivative is None:
         raise Undecided(f"{expr.func} has no derivative")
     return row.derivative(*parts) * derivative(parts[-1], x)
-
-
-@functools.lru_cache(maxsize=1024)
-def factored(expr: Expr) -> Expr:
-    """``expr`` as a product, taking each function and root in it as an unknown of its own."""
-    masks: dict[Expr, Expr] = {}
-
-    def mask(part: Expr) -> tuple[Expr, int]:
-        """The part with its masks on, and a bound on its degree."""
-        if part.is_Atom:
-            return part, 0 if part.is_Rational else 1
-        if part.is_Add or part.is_Mul:
-            arguments, degrees = zip(*map(mask, part.args), strict=True)
-            return part.func(*arguments), (max if part.is_Add else sum)(degrees)
-        if part.is_Pow and part.exp.is_Integer:
-            base, degree = mask(part.base)
-            return base**part.exp, degree * abs(int(part.exp))
-        return masks.setdefault(part, sympy.Symbol(f" {len(masks)}")), 1
-
-    masked, degree = mask(expr)
-    if degree > _MAX_DEGREE or len(masks) > 8 or len(sympy.Add.make_args(masked)) > _MAX_DEGREE:
-        return expr
-    return sympy.factor(masked).xreplace({name: part for part, name in masks.items()})
 
 
 def coefficients(expr: Expr, x: Expr) -> list[Expr] | None:

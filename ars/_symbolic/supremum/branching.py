@@ -15,9 +15,10 @@ import sympy
 from sympy import Expr
 
 from ars._symbolic.arithmetic import REALS, Interval
+from ars._symbolic.factoring import factored
 from ars._symbolic.interval import enclose
 from ars._symbolic.subdivision import split_point
-from ars._symbolic.supremum.algebra import derivative, factored, range_of, to_float
+from ars._symbolic.supremum.algebra import derivative, range_of, to_float
 from ars._symbolic.supremum.asymptotic import behaviour
 from ars._symbolic.supremum.failures import Undecided, unbounded
 from ars._symbolic.supremum.pieces import Piece, simple_numbers

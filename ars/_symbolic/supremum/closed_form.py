@@ -12,11 +12,11 @@ from typing import Any
 import sympy
 from sympy import Expr
 
+from ars._symbolic.factoring import factored
 from ars._symbolic.subdivision import split_point
 from ars._symbolic.supremum.algebra import (
     coefficients,
     compare,
-    factored,
     is_small,
     range_of,
     to_float,

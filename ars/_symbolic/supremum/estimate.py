@@ -52,6 +52,7 @@ def estimate(
         for density in ("f", "g"):
             top = survey.climb(getattr(survey, density), 3, density)[0]
             survey.cover(_around(top))
+        target._require_clear_peak(np.nanmax(survey.f))
         survey.check_cover()
         lower, upper = target.support
         rises = [(survey.limit(lower, 1), lower), (survey.limit(upper, -1), upper)]
@@ -123,6 +124,8 @@ def _inside(x: Array, lower: float, upper: float) -> Array:
 def _first_grid(target: Target, proposal: Target) -> Array:
     """Points at every scale, and more where a distribution says that its mass is."""
     parts = [_grid(*target.support)]
+    if (peaks := target._landmarks()) is not None:
+        parts.append(peaks)
     for distribution in (target._distribution, proposal._distribution):
         quantile = getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
         if quantile is not None:

@@ -9,9 +9,12 @@ from sympy import Expr, oo
 
 from ars._errors import EnvelopeError
 from ars._formula import nodes
-from ars._symbolic.supremum.algebra import compare, factored, range_of, to_float
+from ars._formula.algebra import is_supported
+from ars._symbolic.factoring import factored
+from ars._symbolic.supremum.algebra import compare, range_of, to_float
 from ars._symbolic.supremum.closed_form import exponential
 from ars._symbolic.supremum.failures import Undecided, unbounded
+from ars._symbolic.supremum.leading import limit_with_parameters
 from ars._symbolic.supremum.pieces import Ratio, split, substitute
 from ars._symbolic.supremum.proof import Proof
 from ars._symbolic.supremum.regions import (
@@ -73,7 +76,7 @@ def _is_passed(peak: Peak, found: list[Peak]) -> bool:
 
 
 def _height(peak: Peak, sign: Questions) -> Expr:
-    """h at a peak; at an end, a limit that must agree with the rigorous one at the sample."""
+    """h at a peak; at an end, its limit, which is checked by a second method at the sample."""
     piece, x = peak.piece, peak.piece.x
     if not peak.inward:
         return peak.height()
@@ -82,15 +85,12 @@ def _height(peak: Peak, sign: Questions) -> Expr:
     if check is oo:
         raise unbounded(to_float(point))
     height = substitute(piece.h, {x: peak.point}) if peak.point.is_finite else sympy.nan
-    if height.has(sympy.nan, sympy.zoo, oo, -oo):
-        sizes = {s: sign(s) * sympy.Dummy(positive=True) for s in sign.sample if piece.h.has(s)}
-        back = {abs(size): symbol * sign(symbol) for symbol, size in sizes.items()}
-        side = "+" if peak.inward > 0 else "-"
-        try:
-            limit = sympy.limit(piece.h.xreplace(sizes), x, peak.point.xreplace(sizes), side)
-        except (NotImplementedError, ValueError, TypeError, sympy.PoleError) as error:
-            raise Undecided(f"the limit at {peak.point} is unknown") from error
-        height = limit.xreplace(back)
+    # What 0**a is depends on the sign of a, which nothing has asked.
+    if not is_supported(height) or any(power.base == 0 for power in height.atoms(sympy.Pow)):
+        is_fixed = (piece.h.free_symbols | peak.point.free_symbols) <= {x}
+        height = (
+            check if is_fixed else limit_with_parameters(piece.h, x, peak.point, peak.inward, sign)
+        )
     if not _is_equal(substitute(height, sign.sample), check):
         raise Undecided(f"the limit at {peak.point} is unknown")
     return height

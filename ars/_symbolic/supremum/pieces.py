@@ -1,7 +1,6 @@
 """Cutting the support at kinks, zeros and poles, and writing h on each piece so that it cancels."""
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -13,13 +12,14 @@ from sympy import Expr, oo
 from ars._formula import nodes
 from ars._formula.algebra import is_positive
 from ars._symbolic.arithmetic import Interval
+from ars._symbolic.factoring import factored
 from ars._symbolic.interval import enclose
+from ars._symbolic.kinks import resolved, switches_of
 from ars._symbolic.supremum.algebra import (
     Sign,
     centred,
     coefficients,
     compare,
-    factored,
     is_small,
     range_of,
     sign_of,
@@ -27,10 +27,9 @@ from ars._symbolic.supremum.algebra import (
     zeros,
 )
 from ars._symbolic.supremum.failures import Undecided, uncovered
-from ars._symbolic.terms import weighted_terms
+from ars._symbolic.terms import corners_of, has_corners, is_corner, weighted_terms
 
 _MAX_PIECES = 64
-_KINKS = (sympy.Abs, sympy.sign, sympy.Max, sympy.Min)
 
 
 class Ratio(NamedTuple):
@@ -121,9 +120,8 @@ def split(ratio: Ratio, sign: Sign = sign_of, cuts: Sequence[Expr] = ()) -> list
             raise _uncovered(
                 plain_f, x, inner_point(lower, upper), ratio.cover if outside else None
             )
-        if _kinks(plain_f - plain_g, x) and _kinks(f, x) | _kinks(g, x) != (
-            _kinks(plain_f, x) | _kinks(plain_g, x)
-        ):
+        before, after = (corners_of(sympy.Tuple(*fg), {x}) for fg in ((f, g), (plain_f, plain_g)))
+        if before != after and has_corners(plain_f - plain_g, {x}):
             waiting.append((plain_f, plain_g, lower, upper))  # an outer kink may now be found
             continue
         h = _collected(plain_f - plain_g, x)
@@ -155,10 +153,6 @@ def _snapped(end: Expr, points: Sequence[Expr]) -> Expr:
     return end
 
 
-def _kinks(expr: Expr, x: Expr) -> set[Expr]:
-    return {call for call in expr.atoms(*_KINKS) if call.has(x)}
-
-
 def _special_points(expr: Expr, x: Expr, sign: Sign) -> Iterator[Expr]:
     for argument in _singular_arguments(expr, x):
         yield from (root for root, _ in zeros(argument, x, sign).roots)
@@ -169,9 +163,8 @@ def _singular_arguments(expr: Expr, x: Expr) -> tuple[Expr, ...]:
     """The parts of ``expr`` at whose zeros it may fail to be smooth."""
     found: list[Expr] = []
     for part in sympy.preorder_traversal(expr):
-        if isinstance(part, sympy.Max | sympy.Min):
-            found += [first - second for first, second in itertools.combinations(part.args, 2)]
-        elif isinstance(part, (sympy.log, sympy.loggamma, sympy.gamma, *_KINKS)) or (
+        found += [switch for switch, _, _ in switches_of(part)]
+        if isinstance(part, sympy.log | sympy.loggamma | sympy.gamma) or (
             part.is_Pow and not (part.exp.is_Integer and part.exp > 0)
         ):
             found.append(part.args[0])
@@ -220,7 +213,7 @@ class _Stretch(NamedTuple):
         return next((sign for sign in (1, -1) if values.has_sign(sign, strictly=True)), None)
 
     def is_smooth(self, h: Expr) -> bool:
-        if _kinks(h, self.x) or h.has(sympy.tan):
+        if has_corners(h, {self.x}) or h.has(sympy.tan):
             return False
         return all(map(self.sign_throughout, _singular_arguments(h, self.x)))
 
@@ -232,28 +225,14 @@ class _Stretch(NamedTuple):
         first = arguments[0]
         if isinstance(expr, sympy.log):
             return self._log(first)
-        if isinstance(expr, sympy.Max | sympy.Min):
-            return self._extreme(expr.func, arguments)
-        if isinstance(expr, sympy.Abs | sympy.sign):
-            side = self.sign_throughout(first)
-            if side is None:
-                return expr.func(first, evaluate=False)
-            return side * first if isinstance(expr, sympy.Abs) else sympy.Integer(side)
+        if is_corner(expr):
+            return resolved(expr.func(*arguments, evaluate=False), self.sign_throughout)
         if expr.is_Pow and not arguments[1].is_Integer and self.sign_throughout(first) == -1:
             raise Undecided(f"{expr} is not real on part of the support")
         result = expr if tuple(arguments) == expr.args else expr.func(*arguments)
         if result.has(sympy.nan, sympy.zoo):
             raise Undecided(f"{expr} is undefined on part of the support")
         return result
-
-    def _extreme(self, function: Expr, arguments: list[Expr]) -> Expr:
-        beats = 1 if function is sympy.Max else -1
-        kept = list(dict.fromkeys(arguments))
-        for argument in list(kept):
-            others = (other for other in kept if other != argument)
-            if any(self.sign_throughout(other - argument) in (beats, 0) for other in others):
-                kept.remove(argument)
-        return function(*kept, evaluate=False)
 
     def _log(self, argument: Expr) -> Expr:
         """The log of a product as a sum, with each factor's sign accounted for."""

@@ -18,8 +18,9 @@ from sympy import Expr, oo
 from ars._errors import EnvelopeError
 from ars._formula.algebra import is_positive
 from ars._symbolic.arithmetic import Interval
+from ars._symbolic.factoring import factored
 from ars._symbolic.interval import enclose
-from ars._symbolic.supremum.algebra import Sign, compare, factored, sign_of, to_float, zeros
+from ars._symbolic.supremum.algebra import Sign, compare, sign_of, to_float, zeros
 from ars._symbolic.supremum.failures import Undecided
 from ars._symbolic.supremum.pieces import inner_point, substitute
 
