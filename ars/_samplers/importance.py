@@ -251,6 +251,8 @@ def _pareto_k(weights: Floats, tie: float) -> float:
 
 def _apply(fn: Callable[[Any], Any], points: Floats) -> Floats:
     """The function's values, transposed so that the draws run along the last axis."""
+    if not callable(fn):
+        raise ArsError(f"fn must be a function, such as lambda x: x**2, not {fn!r:.60}.")
     try:
         values = np.asarray(fn(points.copy()))
     except (TypeError, ValueError):

@@ -1,5 +1,6 @@
 """Sampling by inversion: the quantile function at a uniform number."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -38,6 +39,11 @@ class InversionSampler(Sampler):
     u_error : float
         For "numerical", an estimate of the greatest gap between the distribution function of
         the draws and the target's, usually about 1e-10. Otherwise 0.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a formula is inverted numerically, and the search for thin peaks could not be finished.
 
     References
     ----------
@@ -113,4 +119,12 @@ def _choose(
     from ars._samplers.quantiles.numerical import NumericalQuantile
 
     numerical = NumericalQuantile(density)
+    if numerical.doubt:
+        warnings.warn(
+            "interval arithmetic could not rule out a peak too thin for numerical inversion to "
+            f"see, as near x = {numerical.doubt[0]:.6g}; u_error does not cover one. If the "
+            "formula has such a peak, write it so that no large terms cancel.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
     return "numerical", numerical, numerical.error

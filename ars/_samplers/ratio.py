@@ -10,6 +10,7 @@ import numpy as np
 from ars._errors import EnvelopeError, TargetError
 from ars._samplers.base import Floats
 from ars._samplers.probe import probe
+from ars._symbolic.truncation import is_truncation
 from ars._target.proposal import as_proposal
 from ars._target.target import Target, as_target
 
@@ -58,8 +59,8 @@ class Ratio:
         if self.target._function is not None:
             self.largest_batch = min(self.largest_batch, _FUNCTION_BATCH)
         # For a distribution cut to part of its support, the ratio is 1 there and 0 elsewhere.
-        source = self.target._distribution
-        self.is_truncation = source is not None and source is self.proposal.target._distribution
+        is_known = self.target._distribution is not None
+        self.is_truncation = is_known and is_truncation(self.target, self.proposal.target)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """``count`` points from the proposal."""
@@ -183,13 +184,16 @@ def _require_dimension(target: Target, role: str, shape: tuple[int, ...]) -> Non
 def _along_a_line(target: Target, points: Floats) -> Floats:
     formula = target._formula
     if formula is None or formula.has_sum or not len(points):
-        return target._heights(points)
+        with np.errstate(all="ignore"):  # A NaN is named later, and an overflow to -inf is right.
+            return target._heights(points)
     from ars._formula.batch import compile_batch
 
     heights, in_doubt = compile_batch(formula)(points, target._parameter_rows(()), *target.support)
     if in_doubt:
         doubtful = np.isnan(heights)
-        heights[doubtful] = target._heights(points[doubtful])
+        # Each takes high precision, and beside a pole many draws round onto one end.
+        distinct, places = np.unique(points[doubtful], return_inverse=True)
+        heights[doubtful] = target._heights(distinct)[places]
     return heights
 
 

@@ -4,6 +4,7 @@ Notation: f is the target, g the proposal and M the bound, with f <= M g. A draw
 accepted with probability f(x) / (M g(x)).
 """
 
+import contextlib
 import copy
 import math
 from dataclasses import dataclass
@@ -240,17 +241,17 @@ class RejectionSampler(Sampler):
             raise copy.copy(self._violation)  # A copy gathers no traceback from earlier calls.
 
     def _hopeless(self, accepted: int, tried: int) -> LowAcceptanceError:
-        rate = accepted / tried
-        law = self.target._distribution
-        if (
-            law is not None
-            and self.proposal.target._distribution is not None
-            and not self._ratio.shape
-        ):
-            from ars._samplers.quantiles.distribution import probability
+        log_rate = math.log(accepted / tried) if accepted else -math.inf
+        if not self._ratio.shape:
+            from ars._samplers.quantiles.numerical import log_mass_of
 
-            rate = probability(law, *self.target.support) * math.exp(-self._log_bound)
-        told = f"about {rate:.2g}" if rate else f"below {3 / tried:.1g}"
+            with contextlib.suppress(ArsError):  # The count is then all that is known.
+                masses = log_mass_of(self.target) - log_mass_of(self.proposal.target)
+                log_rate = masses - self._log_bound
+        rate = math.exp(log_rate)
+        told = f"about {rate:.2g}" if rate else f"about exp({log_rate:.4g})"
+        if log_rate == -math.inf:
+            told = f"below {3 / tried:.1g}"
         return LowAcceptanceError(
             f"the acceptance rate is {told}: {accepted:,} of {tried:,} proposals were accepted, "
             f"and the limit is max_trials={self._max_trials:,.0f} proposals a draw. For a "

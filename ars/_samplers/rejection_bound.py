@@ -10,6 +10,7 @@ from ars._samplers.base import Floats
 from ars._samplers.probe import probe
 from ars._samplers.ratio import LEAST_ROUNDING, Ratio, as_point, pilot_generator, rounding
 from ars._symbolic.bound import Bound, bound_from_log
+from ars._symbolic.truncation import truncation_bound
 
 _CERTIFIED = 1e-6  # how far a certified bound may be above the supremum
 _MARGIN = 0.02  # added to the greatest log-ratio that a search finds
@@ -82,10 +83,8 @@ def _real(value: Any) -> float:
 
 def _derive(ratio: Ratio) -> Bound:
     if ratio.is_truncation:
-        lower, upper = ratio.target.support
-        inside = np.clip(np.median(ratio.pilot, axis=0), lower, upper)
-        reason = "the target is the proposal, cut to a support"
-        return Bound("exact", 1.0, 0.0, exact=1, argmax=as_point(inside), reason=reason)
+        inside = np.clip(np.median(ratio.pilot, axis=0), *ratio.target.support)
+        return truncation_bound(as_point(inside))
     if ratio.shape:
         return _estimate(ratio)
     from ars._symbolic.envelope import envelope_constant

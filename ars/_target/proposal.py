@@ -24,6 +24,8 @@ _NUMPY_METHODS = {
     "beta": ("beta", "a", "b"),
     "t": ("standard_t", "df"),
 }
+# scipy wraps these draws onto one turn, whatever loc and scale are.
+_CIRCLES = {"vonmises": (-np.pi, np.pi), "wrapcauchy": (0.0, 2 * np.pi)}
 _WORTH_A_STREAM = 1 << 14  # draws
 
 
@@ -98,9 +100,22 @@ def as_proposal(proposal: Any) -> Proposal:
         target._require_single("a proposal")
     if hasattr(target._distribution, "dist"):
         name, params = _frozen(target._distribution)
+        if name in _CIRCLES:
+            target = _on_its_circle(target, name, params)
         if name in _NUMPY_METHODS and target._formula is not None:  # Its parameters are finite.
             return Proposal(functools.partial(_sample_numpy, name, params), target)
     return Proposal(functools.partial(_sample_scipy, proposal), target)
+
+
+def _on_its_circle(target: Target, name: str, params: dict[str, Any]) -> Target:
+    """The density of the draws. That of vonmises repeats along the whole line; they do not."""
+    lower, upper = _CIRCLES[name]
+    if params["scale"] != 1 or target.support[0] > lower or target.support[1] < upper:
+        raise TargetError(
+            f"scipy wraps the draws of stats.{name} onto ({lower:g}, {upper:g}), so with this loc "
+            "and scale they do not follow its density. Leave those out, or give a Proposal."
+        )
+    return Target(target, (lower, upper))
 
 
 def _sample_numpy(name: str, params: dict[str, Any], size: int, rng: np.random.Generator) -> Any:

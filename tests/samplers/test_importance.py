@@ -170,3 +170,8 @@ def test_bad_input_is_named():
         weighted.expect(lambda x: np.where(x > 0, x, np.nan))
     with pytest.raises(ars.ArsError, match="real numbers"):
         weighted.expect(lambda x: 1j * x)
+
+
+def test_expect_needs_a_function():
+    with pytest.raises(ars.ArsError, match="must be a function"):
+        ars.importance_sample(WIDE, WIDE, 10, rng=1).expect("x**2")

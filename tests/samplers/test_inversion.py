@@ -10,6 +10,9 @@ from scipy import stats
 
 import ars
 from ars._samplers.quantiles import symbolic
+from ars._samplers.quantiles.density import CountedDensity
+from ars._samplers.quantiles.landmarks import landmarks
+from ars._symbolic import needles
 from papers.classic_rejection.examples import cosine_cdf, mixture_cdf, sine_cdf
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -203,3 +206,33 @@ def test_threads_share_one_stream_of_any_bit_generator(name):
         draws = np.hstack(list(pool.map(sampler.sample, range(100))))
     levels = np.random.Generator(bits(1)).random(draws.size)
     assert stats.logistic.cdf(np.sort(draws)) == pytest.approx(np.sort(levels), abs=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("needle", "cdf"),
+    [
+        ("1e7/pi*sech(1e7*(x - 0.312345))", stats.hypsecant(0.312345, 1e-7).cdf),
+        (
+            "1e7*(Phi(1e9*(x - 0.312345)) - Phi(1e9*(x - 0.3123451)))",
+            stats.uniform(0.312345, 1e-7).cdf,
+        ),
+        ("1e5/sqrt(2*pi)*exp(1e10*(cos(x - 0.312345) - 1))", stats.norm(0.312345, 1e-5).cdf),
+    ],
+)
+def test_a_needle_in_a_formula_is_not_missed(needle, cdf):
+    """Each needle holds half the mass. No power or abs marks its place."""
+    points, doubt = landmarks(CountedDensity(pdf(f"1 + {needle}", (0, 1))))
+    assert doubt is None
+    assert any(0.001 < cdf(point) < 0.999 for point in points)
+
+
+def test_a_search_for_needles_that_is_cut_short_brings_a_warning(monkeypatch):
+    monkeypatch.setattr(needles, "_STEPS", 100)
+    with pytest.warns(RuntimeWarning, match="could not rule out a peak"):
+        ars.InversionSampler("-x**4 + 3*x**2 + x")
+
+
+def test_a_distribution_with_no_quantile_function_of_its_own():
+    law = stats.vonmises(2)  # Its distribution function goes on rising, by 1 a turn.
+    target = ars.Target(law, (0, 2 * math.pi))
+    assert u_error(target, lambda x: law.cdf(x) - 0.5, "scipy")[0] < 1e-12

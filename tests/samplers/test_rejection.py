@@ -198,9 +198,26 @@ def test_hopeless_acceptance_gives_the_rate_and_points_to_ars():
     ) as caught:
         ars.RejectionSampler(ars.Target(law, (8, None)), law, rng=1).sample(10)
     assert caught.value.rate == pytest.approx(law.sf(8), rel=1e-6, abs=0)
-    with pytest.raises(ars.LowAcceptanceError, match="below") as caught:
-        ars.RejectionSampler(ars.Target(normal, (8, None)), law, bound=1, rng=1).sample(10)
-    assert caught.value.rate < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("target", "words"),
+    [
+        (ars.Target("-x**2/2", (8, None)), r"about 6\.2e-16"),
+        (ars.Target(normal, (8, None)), r"about 6\.2e-16"),
+        (ars.Target("-x**2/2", (50, None)), r"about exp\(-1255\)"),
+    ],
+)
+def test_the_rate_is_given_even_if_nothing_is_accepted(target, words):
+    bound = 1 if target.expr is None else math.sqrt(2 * math.pi)
+    with pytest.raises(ars.LowAcceptanceError, match=words):
+        ars.RejectionSampler(target, stats.norm(), bound=bound, max_trials=100, rng=1).sample()
+
+
+def test_in_several_dimensions_the_rate_is_bounded():
+    law = stats.multivariate_normal([0, 0])
+    with pytest.raises(ars.LowAcceptanceError, match="below"):
+        ars.RejectionSampler(ars.Target(law, (8, None)), law, max_trials=100, rng=1).sample()
 
 
 def test_the_limit_can_be_raised_and_memory_stays_bounded():
@@ -225,6 +242,37 @@ def test_truncation_of_any_distribution(law):
     sampler = ars.RejectionSampler(ars.Target(law, (lower, upper)), law, rng=1)
     assert (sampler.bound.status, sampler.bound.value) == ("exact", 1)
     assert_follows(law.cdf(sampler.sample(20_000)), stats.uniform(0.3, 0.5))
+
+
+def test_a_truncation_must_lie_within_what_the_proposal_draws():
+    law, circle = stats.norm(), stats.vonmises(2)
+    half = ars.Proposal(lambda size, rng: abs(rng.normal(size=size)), ars.Target(law, (0, None)))
+    for target, proposal in (ars.Target(law, (-1, 2)), half), (ars.Target(circle, (0, 6)), circle):
+        with pytest.raises(ars.EnvelopeError, match="support"):
+            ars.RejectionSampler(target, proposal)
+        with pytest.raises(ars.EnvelopeError, match="support"):
+            ars.importance_sample(target, proposal, 100)
+    assert ars.RejectionSampler(ars.Target(circle, (0, math.pi)), circle).bound.exact == 1
+
+
+@pytest.mark.parametrize("law", [stats.vonmises(2, scale=2), stats.wrapcauchy(0.5, loc=1)])
+def test_a_proposal_whose_draws_scipy_wraps_out_of_place_is_refused(law):
+    with pytest.raises(ars.TargetError, match="wraps"):
+        ars.RejectionSampler(ars.Target(law, (1, 2)), law)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_function_that_overflows_to_no_density_brings_no_warning():
+    sampler = ars.RejectionSampler(lambda x: -x - np.exp(-x), stats.cauchy(), rng=1)
+    assert_follows(sampler.sample(20_000), stats.gumbel_r())
+
+
+def test_a_pdf_that_underflows_where_it_has_mass_is_refused():
+    target = ars.Target.from_pdf(lambda x: x**510 * (1 - x) ** 510, (0, 1))
+    with pytest.raises(ars.TargetError, match="underflows"):
+        ars.RejectionSampler(target, stats.uniform())
+    with pytest.raises(ars.TargetError, match="underflows"):
+        ars.InversionSampler(target)
 
 
 def test_a_new_style_distribution_is_a_proposal():

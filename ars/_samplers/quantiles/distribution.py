@@ -4,11 +4,13 @@ Probabilities near 1 lose their digits, so each half is measured from its own ta
 distribution function on the left and the survival function on the right.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from scipy.optimize import elementwise
 
 from ars._samplers.base import Floats
@@ -22,6 +24,12 @@ _NEW_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "logsf": "logccdf"}
 def _method(distribution: Any, name: str) -> Any:
     """A method by its classic name, from a frozen or a new-style distribution."""
     return getattr(distribution, name, None) or getattr(distribution, _NEW_NAMES[name])
+
+
+def _lacks(distribution: Any, hook: str) -> bool:
+    """Whether a frozen distribution leaves this to scipy's slow, general method."""
+    family = type(getattr(distribution, "dist", None))
+    return getattr(family, hook, None) is getattr(stats.rv_continuous, hook)
 
 
 class _Plain:
@@ -43,8 +51,25 @@ class _Plain:
         x = np.empty(levels.shape)
         for name, tail, side in ("ppf", left, left <= right), ("isf", right, left > right):
             if (places := np.flatnonzero(side)).size:
-                x[places] = _method(self.distribution, name)(tail[places])
+                x[places] = self._invert(name, tail[places])
         return x
+
+    def _invert(self, name: str, tails: Floats) -> Any:
+        law = self.distribution
+        if not _lacks(law, "_ppf"):
+            return _method(law, name)(tails)
+
+        # scipy would search for one quantile at a time, at some milliseconds each.
+        def excess(x: Floats, goals: Floats) -> Any:
+            return (law.cdf if name == "ppf" else law.sf)(x) - goals
+
+        bracket = elementwise.bracket_root(excess, *self._quartiles, args=(tails,)).bracket
+        found = elementwise.find_root(excess, bracket, args=(tails,))
+        return np.where(found.success, found.x, np.nan)
+
+    @functools.cached_property
+    def _quartiles(self) -> Any:
+        return self.distribution.ppf([0.25, 0.75])
 
     def level(self, x: Floats) -> Any:
         if self.from_right:
@@ -84,11 +109,6 @@ class _Logarithmic:
         return nearer if self.from_right else 1 - nearer
 
 
-def probability(distribution: Any, lower: float, upper: float) -> float:
-    """The distribution's mass between two points."""
-    return _Plain(distribution, lower, upper).mass
-
-
 def own_quantile(
     distribution: Any, lower: float, upper: float
 ) -> Callable[[Floats], Floats] | None:
@@ -97,6 +117,8 @@ def own_quantile(
     Many distributions compute ``sf`` as ``1 - cdf``, or ``logsf`` as ``log(sf)``, which fails in
     a far tail. A route is kept only if the levels of its quantiles come back as they went in.
     """
+    if _lacks(distribution, "_cdf"):
+        return None
     for route in _Plain, _Logarithmic:
         with np.errstate(all="ignore"):
             quantile = route(distribution, lower, upper)

@@ -24,8 +24,11 @@ _MAX_CENTRES = 64  # for each part of a formula
 _FAR = 1e30
 
 
-def landmarks(density: CountedDensity) -> list[float]:
-    """The ends of the support and the points between which the density is about monotone."""
+def landmarks(density: CountedDensity) -> tuple[list[float], tuple[float, float] | None]:
+    """The ends of the support and the points between which the density is about monotone.
+
+    With them comes a part of a formula's support that may still hide a peak, or None.
+    """
     scan = _Scan(density)
     lower, upper = density.target.support
     anchors = [anchor for anchor in (0.0, lower, upper) if np.isfinite(anchor)]
@@ -33,6 +36,14 @@ def landmarks(density: CountedDensity) -> list[float]:
     if np.isfinite([lower, upper]).all():
         scan.add(np.linspace(lower, upper, _EVEN_POINTS))
     scan.add(_centres(density.target, scan.x))
+    if (parts := density.target._landmarks()) is not None:
+        scan.add(parts)
+    doubt = None
+    if density.target._formula is not None:
+        from ars._symbolic.needles import divide
+
+        cuts, doubt = divide(density.target, scan.log_least_mass())
+        scan.add(np.array(cuts))
     scan.require_mass()
     scan.sharpen()
     heavy = np.flatnonzero(scan.heavy(depth=20.0))
@@ -41,13 +52,14 @@ def landmarks(density: CountedDensity) -> list[float]:
     scan.add(np.linspace(first, last, _EVEN_POINTS))
     scan.sharpen()
     scan.require_sound()
+    density.target._require_clear_peak(scan.heights.max())
     points = sorted({lower, *scan.turns(), upper})
     if len(points) > _MAX_LANDMARKS:
         raise TargetError(
             f"the density turns {len(points):,} times, and numerical inversion allows "
             f"{_MAX_LANDMARKS}. Narrow the support, or use RejectionSampler."
         )
-    return points
+    return points, doubt
 
 
 def _centres(target: Target, x: Floats) -> Floats:
@@ -115,6 +127,11 @@ class _Scan:
         """A generous guess at the mass of each gap."""
         masses: Floats = np.maximum(self.heights[:-1], self.heights[1:]) + np.log(np.diff(self.x))
         return masses
+
+    def log_least_mass(self) -> float:
+        """A modest guess at the whole mass: that of one gap, at the lower of its heights."""
+        masses = np.minimum(self.heights[:-1], self.heights[1:]) + np.log(np.diff(self.x))
+        return float(masses.max(initial=-np.inf))
 
     def heavy(self, depth: float = _NEGLIGIBLE) -> np.typing.NDArray[np.bool_]:
         masses = self.log_masses()

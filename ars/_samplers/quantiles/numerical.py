@@ -18,6 +18,7 @@ from ars._errors import ImproperTargetError, TargetError
 from ars._samplers.base import Floats
 from ars._samplers.quantiles.density import CountedDensity
 from ars._samplers.quantiles.landmarks import landmarks
+from ars._target.target import Target
 
 _RESOLUTION = 1e-10
 _MAX_ERROR = 1e-5  # also the coarsest resolution that PINV accepts
@@ -32,7 +33,7 @@ class NumericalQuantile:
 
     def __init__(self, density: CountedDensity) -> None:
         with np.errstate(all="ignore"):
-            found = [_Stretch(density, *ends) for ends in itertools.pairwise(landmarks(density))]
+            found, self.doubt = _stretches(density)
             shares = special.softmax([stretch.log_mass for stretch in found])
             self.stretches = list(itertools.compress(found, shares > _LIGHTEST))
             kept = shares[shares > _LIGHTEST]
@@ -56,6 +57,18 @@ class NumericalQuantile:
             within = np.minimum((levels[places] - self.starts[owner]) / self.shares[owner], 1.0)
             x[places] = self.stretches[owner].quantile(within)
         return x
+
+
+def log_mass_of(target: Target) -> float:
+    """The log of the density's integral, by the trapezoid rule in t."""
+    with np.errstate(all="ignore"):
+        stretches, _ = _stretches(CountedDensity(target))
+        return float(special.logsumexp([stretch.fine_log_mass() for stretch in stretches]))
+
+
+def _stretches(density: CountedDensity) -> tuple[list["_Stretch"], tuple[float, float] | None]:
+    points, doubt = landmarks(density)
+    return [_Stretch(density, *ends) for ends in itertools.pairwise(points)], doubt
 
 
 class _Stretch:
@@ -84,6 +97,14 @@ class _Stretch:
         for end, nearest in zip((lower, upper), self.inside, strict=True):
             if math.isfinite(end):
                 self._require_integrable(end, nearest)
+
+    def fine_log_mass(self) -> float:
+        """As ``log_mass`` first is, but on a grid eight times as fine."""
+        if self.top == -math.inf:
+            return self.top
+        t = np.arange(self.domain[0], self.domain[1], _STEP / 8)
+        log_pdf = self.density.known(self._x(t)) + self._log_jacobian(t)
+        return float(special.logsumexp(log_pdf)) + math.log(_STEP / 8)
 
     def _require_integrable(self, end: float, nearest: float) -> None:
         """Refuse a pole as strong as 1/x, and count the mass that floats cannot reach."""
