@@ -120,7 +120,8 @@ def invert_piece(piece: Any, x: float, u: float) -> tuple[float, float]:
     """
     if not piece.decay:
         return x + u * (piece.edge - x), piece.peak
-    fall = math.log1p(u * piece.decay)
+    share = u * piece.decay  # log is thrice as quick as log1p, and serves unless nearly level
+    fall = math.log(1 + share) if piece.decay < -0.05 else math.log1p(share)
     return piece.peak_x + fall / piece.slope, piece.peak + fall
 
 

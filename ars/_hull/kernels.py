@@ -15,18 +15,18 @@ from ars._native.intrinsics import interrupted, raise_pending, release_gil, take
 from ars._native.jit import entry, entry_with_gil, inner
 from ars._native.stream import seed_stream
 
-TABLE_WORTH = 1000  # fewer draws do not repay a table
+TABLE_WORTH = 200  # fewer draws do not repay a table
 _LONG_COMPILED = 16  # draws
-_TIGHT_AFTER = 300  # draws
-_GROWTH = 16  # a table serves until the hull has given this many times the draws that it had
+_TIGHT_AFTER = 50  # draws
+_GROWTH = 8  # a table serves until the hull has given this many times the draws that it had
 _MAX_RUN = 1 << 22  # draws between looks for Ctrl-C
 
 
 @inner
 def _slots_for(draws: int) -> int:
     """The cost of building grows with the slots, and the cost of the rest as draws / slots."""
-    slots = 128
-    while slots < MAX_SLOTS and slots * slots < 3 * draws:
+    slots = 64
+    while slots < MAX_SLOTS and slots * slots < 8 * draws:
         slots *= 2
     return slots
 

@@ -26,6 +26,8 @@ def as_shape(size: Any) -> tuple[int, ...]:
     """Return the shape that numpy's ``size`` stands for; ``None`` is ``()``."""
     if size is None:
         return ()
+    if type(size) is int and 0 <= size <= MAX_DRAWS:
+        return (size,)
     try:
         lengths = tuple(size) if np.iterable(size) else (size,)
         shape = tuple(operator.index(length) for length in lengths)

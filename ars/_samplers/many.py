@@ -2,9 +2,6 @@
 
 import itertools
 import math
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -14,19 +11,11 @@ from ars._hull.state import HULL_WORDS, fields
 from ars._native.stream import draw_key
 from ars._samplers.base import Floats, as_shape
 from ars._samplers.hulls import MAX_STARTS, as_points, run, screen
+from ars._samplers.threads import in_threads
 from ars._target.target import Target
 from ars._target.values import own_index
 
-_BLOCK = 4096  # targets a call of the kernel: a few milliseconds, if they have no data
-
-
-def as_workers(workers: Any) -> int:
-    """A number of threads; -1 stands for one a core."""
-    if not isinstance(workers, int | np.integer) or (workers < 1 and workers != -1):
-        raise ArsError(
-            f"workers must be a whole number >= 1, or -1 for all cores, not {workers!r}."
-        )
-    return int(workers) if workers > 0 else os.cpu_count() or 1
+_BLOCK = 2048  # targets a call of the kernel: a few milliseconds, if they have no data
 
 
 def sample_many(
@@ -114,22 +103,6 @@ def _located(error: ArsError, target: Target, shape: tuple[int, ...], number: in
     values = target._params_at(own_index(target._shape, index))
     numbers = {name: value for name, value in values.items() if isinstance(value, int | float)}
     return at_element(error, index, numbers)
-
-
-def in_threads(task: Callable[[int], None], numbers: Iterable[int], workers: int) -> None:
-    """Run a task for each number. The first error, in their order, or Ctrl-C drops the rest."""
-    if workers == 1:
-        for number in numbers:
-            task(number)
-        return
-    pool = ThreadPoolExecutor(min(workers, 4 * (os.cpu_count() or 1)))
-    try:
-        for future in [pool.submit(task, number) for number in numbers]:
-            while not wait([future], timeout=0.1).done:  # Ctrl-C cannot end every system's wait
-                pass
-            future.result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _arrange(out: Floats, shape: tuple[int, ...], full: tuple[int, ...]) -> Floats:

@@ -10,7 +10,8 @@ from ars._hull.state import HULL_WORDS
 from ars._native.stream import draw_key
 from ars._samplers.base import Seed, Size, as_generator, as_shape
 from ars._samplers.hulls import run, screen, setup_of
-from ars._samplers.many import as_workers, sample_many
+from ars._samplers.many import sample_many
+from ars._samplers.threads import as_workers
 from ars._target.target import Target
 
 

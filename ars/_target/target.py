@@ -162,8 +162,9 @@ class Target:
             self._dlogpdf = dlogpdf
         if params is not None:
             self._params = values.read_keywords(params)
-        if params is not None or support is not None:
-            self._support = support or REAL_LINE
+        if support is not None:
+            self._support = support
+        if params is not None or (support and not type(support[0]) is type(support[1]) is float):
             self._shape = values.common_shape(self._params, self._support)
 
     def _set_formula(

@@ -9,14 +9,13 @@ from papers.speed.timing import verdict
 
 FORMULAS = {"normal": "-x**2/2", "gamma(3)": "2*log(x) - x", "beta(2,3)": "log(x) + 2*log(1 - x)"}
 FUNCTIONS = {
-    "normal": ars.Target(lambda x: -x * x / 2),
-    "gamma(3)": ars.Target(lambda x: 2 * math.log(x) - x, (0, None)),
-    "beta(2,3)": ars.Target(lambda x: math.log(x) + 2 * math.log(1 - x), (0, 1)),
+    "normal": (lambda x: -x * x / 2, None),
+    "gamma(3)": (lambda x: 2 * math.log(x) - x, (0.0, math.inf)),
+    "beta(2,3)": (lambda x: math.log(x) + 2 * math.log(1 - x), (0.0, 1.0)),
 }
 FORMS = ("formula", "function")
 METHODS = {
     "formula": "ars",
-    "function": None,  # added for each target below
     "TDR": "scipy-tdr",
     "PINV": "scipy-pinv",
     "normal": lambda _, size, rng: rng.standard_normal(size),
@@ -28,13 +27,12 @@ def _times(sizes, repeats):
     """Median seconds by (target, method, size). The peers get plain pdfs, derivatives and modes."""
     seconds = {}
     for name, formula in FORMULAS.items():
-        logpdf, support = FUNCTIONS[name]._function, FUNCTIONS[name].support
-        support = None if support == (-math.inf, math.inf) else support
+        logpdf, support = FUNCTIONS[name]
 
         def function(_, size, rng, logpdf=logpdf, support=support):
             return ars.sample(logpdf, None if size == 1 else size, support=support, rng=rng)
 
-        methods = METHODS | {"function": function}
+        methods = {"function": function} | METHODS
         study = ars.compare({name: formula}, methods, sizes=sizes, repeats=repeats, rng=1)
         seconds |= {(name, row["method"], row["size"]): row["seconds"] for row in study.summary()}
     return seconds

@@ -14,7 +14,7 @@ from tests.harness import FALSE_ALARM
 def drawn_from_a_table(logpdf, support, size):
     """The target, and ``size`` draws with the one table that they came from."""
     sampler = ars.AdaptiveSampler(ars.Target(logpdf, support), rng=1)
-    sampler.sample(size // 10)
+    sampler.sample(size // 5)
     buffer, out, key = np.zeros(TABLE_WORDS), np.empty(size), np.arange(6, dtype=np.uint64)
     fill(
         sampler._buffer, buffer, 0, 1, np.empty(0), key, *sampler.target._native().arguments(), out

@@ -52,13 +52,13 @@ def test_a_target_may_itself_sample_with_the_same_generator():
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_compiled_work(workers):
-    # Left alone this would take minutes.
+    # Left alone this would take half a minute.
     arguments = {"data": {"y": np.ones(200_000)}, "workers": workers}
     formula = "sum(y*x - exp(x + m))"
     ars.sample(formula, params={"m": [0.0]}, **arguments)
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
-        ars.sample(formula, params={"m": np.zeros(200_000)}, **arguments)
+        ars.sample(formula, params={"m": np.zeros(20_000)}, **arguments)
 
 
 def traced(work):
