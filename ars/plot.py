@@ -167,6 +167,8 @@ def envelope(sampler: Any, size: int = 1000, *, ax: "Axes | None" = None) -> "Ax
     ax.plot(x, density, color=style.BLACK, linewidth=1.4, label="target", zorder=3)
     ax.plot(x, cover, "--", color=style.VERMILION, linewidth=1.6, label="envelope", zorder=3)
     _scatter(ax, points, heights, accepted)
+    if level := 4 * float(np.nanquantile(cover, 0.97)):  # A pole would flatten all the rest.
+        top = min(top, level)
     ax.set(xlim=(left, right), ylim=(0, _HEADROOM * top))
     return style.finish(ax, _name(target), "density", 2)
 

@@ -10,7 +10,10 @@ from scipy import stats
 import ars
 from tests.harness import cases
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+# matplotlib 3.9 calls names that pyparsing has since deprecated, with a kind of UserWarning.
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::UserWarning", "ignore:'.*' (argument is )?deprecated"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -144,3 +147,8 @@ def test_without_matplotlib_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         ars.plot.draws([0.0, 1.0], "-x**2/2")
+
+
+def test_a_pole_does_not_flatten_the_envelope():
+    sampler = ars.RejectionSampler(stats.gamma(0.5), stats.gamma(0.4, scale=2), bound=2, rng=1)
+    assert 1 < ars.plot.envelope(sampler, 100).get_ylim()[1] < 20

@@ -118,7 +118,7 @@ def _exclude(hull: Any, place: int) -> None:
         hull.lower, hull.changed = hull.latest.x, EVERYTHING
     elif place == hull.count:
         hull.upper, hull.changed = hull.latest.x, EVERYTHING
-    elif not hull.metropolis:
+    else:
         left, right = hull.nodes[place - 1], hull.nodes[place]
         _excuse(hull, math.inf, Status.BELOW_CHORD.value, left, hull.latest, right)
 
@@ -144,8 +144,11 @@ def absorb(hull: Any) -> None:
     if hull.status or (place < hull.count and hull.nodes[place].x == latest.x):
         return
     if latest.height < _ABYSS:
-        _exclude(hull, place)
-        return
+        if not (hull.metropolis and 0 < place < hull.count):
+            _exclude(hull, place)
+            return
+        # A gap in the support. Any hull serves ARMS, so a stand-in node presses it down here.
+        latest.height = min(hull.nodes[place - 1].height, hull.nodes[place].height) - 1
     # Allowances grow with the noise and with the depth below the best node.
     noise = hull.noise
     climbed = hull.count > 0 and latest.height > hull.nodes[hull.best].height + 100

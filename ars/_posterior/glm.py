@@ -196,7 +196,7 @@ def _first_guess(model: Regression) -> tuple[Floats, Floats]:
     data = np.column_stack([model.design, links - model.offset]) * np.sqrt(weights)[:, None]
     prior = np.column_stack([np.diag(model.prior_rate), model.prior_mean * model.prior_rate])
     triangle = triangle_of(np.concatenate([data, prior]))[: len(prior)]
-    basis = np.linalg.inv(triangle[:, :-1])
+    basis = np.asarray(np.linalg.inv(triangle[:, :-1]), np.float64)
     return basis @ triangle[:, -1], basis
 
 

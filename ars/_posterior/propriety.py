@@ -12,7 +12,7 @@ from ars._posterior.whitening import triangle_of
 from ars._samplers.base import Floats
 
 _COLLINEAR = 1e-11  # the least singular value of columns of length 1
-_TOLERANCE = 1e-10  # by which a row of length 1 may lie on the wrong side
+_TOLERANCE = 1e-10  # the least that the solver takes
 _PRIOR = "give a proper prior with prior_scale="
 
 
@@ -66,7 +66,9 @@ def require_overlap(model: Regression) -> None:
     rows = np.concatenate([orthonormal[model.successes > 0], -orthonormal[model.failures > 0]])
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     rows /= np.where(lengths > 1e-13, lengths, np.inf)
-    if (direction := _separating(rows)) is not None:
+    # Rounding, magnified by nearly collinear columns, puts tied rows either side of a border.
+    slack = 8 * np.finfo(float).eps * float(np.linalg.norm(basis))
+    if (direction := _separating(rows, slack)) is not None:
         names, listed = _involved(basis @ direction, labels)
         what = "the zero counts from the rest" if model.family == "poisson" else "the responses"
         raise ImproperTargetError(
@@ -77,8 +79,8 @@ def require_overlap(model: Regression) -> None:
         )
 
 
-def _separating(rows: Floats) -> Floats | None:
-    """A direction along which no row falls and some rise, or None.
+def _separating(rows: Floats, slack: float) -> Floats | None:
+    """A direction along which no row falls by over ``slack`` and some rise, or None.
 
     Few rows bind, so the worst broken ones are added a batch at a time. One programme over all of
     them would be slow, and deaf to Ctrl-C.
@@ -90,11 +92,13 @@ def _separating(rows: Floats) -> Floats | None:
     held[:: 1 + len(rows) // batch] = True
     options = {"primal_feasibility_tolerance": _TOLERANCE}
     while True:  # Each round holds more rows.
-        result = linprog(cost, -rows[held], np.zeros(held.sum()), bounds=(-1, 1), options=options)
-        if not (result.success and -result.fun > 1e-6):
+        limits = np.full(held.sum(), slack)
+        result = linprog(cost, -rows[held], limits, bounds=(-1, 1), options=options)
+        # Such a direction reaches the box, while the slack alone allows only a short step.
+        if not (result.success and -result.fun > 1e-6 and np.abs(result.x).max() > 0.5):
             return None
         margins = np.where(held, 0.0, rows @ result.x)
         worst = np.argsort(margins)[:batch]
-        if margins[worst[0]] >= -_TOLERANCE:
+        if margins[worst[0]] >= -slack - _TOLERANCE:
             return np.asarray(result.x)
         held[worst] = True

@@ -57,6 +57,16 @@ def test_two_peaks(method):
     assert_moments(a, -0.5, (0.7 * 5 + 0.3 * 9.09 - 0.25) ** 0.5)
 
 
+@pytest.mark.parametrize("method", ["arms", "slice"])
+def test_a_gap_in_the_support(method):
+    text = "log(a**2 - 1) - (a - 0.3)**2/2 - b**2"
+    a = ars.gibbs(text, {"a": 2, "b": 0}, 5000, method={"a": method}, rng=24)["a"]
+    moments = grid_moments(
+        lambda a: np.log(np.maximum(a**2 - 1, 1e-300)) - (a - 0.3) ** 2 / 2, (-9, 9), points=1800
+    )
+    assert_moments(a, *moments[0])
+
+
 @pytest.mark.filterwarnings("ignore:The chains have not mixed")
 @pytest.mark.parametrize("correlation", [0, 0.9, 0.999])
 @pytest.mark.parametrize("scale", [1e-8, 1, 1e8])

@@ -309,3 +309,12 @@ def test_one_row_among_thousands_decides_separation():
         ars.glm(X, y)
     X[1], y[1] = 0.01, False
     assert ars.glm(X, y, draws=5, warmup=0, rng=1)["beta"][..., 1:].min() > 0
+
+
+@pytest.mark.parametrize("origin", [0, 1e3, 1e6, 1e8])
+def test_ties_do_not_hide_separation_in_uncentred_columns(origin):
+    rng = np.random.default_rng(2)
+    X = rng.integers(-4, 5, (900, 4))
+    y = X.sum(axis=1) + rng.uniform(-0.5, 0.5, 900) > 0  # Only rows that sum to 0 overlap.
+    with pytest.raises(ars.ImproperTargetError, match="separates"):
+        ars.glm(0.1 * X + [origin, 0, 0, 0], y)

@@ -52,4 +52,5 @@ def distant_peaks(target: Target, heights: Heights, x: float) -> Floats:
     own, found = heights(np.array([x]))[0], heights(points)
     is_high = (own - NEGLIGIBLE / 2 < found) & (found < math.inf)
     points, found = points[is_high], found[is_high]
-    return points[heights(points / 2 + x / 2) < np.minimum(found, own) - NEGLIGIBLE]
+    peaks: Floats = points[heights(points / 2 + x / 2) < np.minimum(found, own) - NEGLIGIBLE]
+    return peaks
