@@ -227,9 +227,9 @@ def test_a_needle_in_a_formula_is_not_missed(needle, cdf):
 
 
 def test_a_search_for_needles_that_is_cut_short_brings_a_warning(monkeypatch):
-    monkeypatch.setattr(needles, "_STEPS", 100)
+    monkeypatch.setattr(needles, "_STEPS", 0)
     with pytest.warns(RuntimeWarning, match="could not rule out a peak"):
-        ars.InversionSampler("-x**4 + 3*x**2 + x")
+        ars.InversionSampler(pdf("2 + sin(x) + x", (0, 1)))
 
 
 def test_a_distribution_with_no_quantile_function_of_its_own():

@@ -369,3 +369,11 @@ def test_printing_and_pickling():
 def test_bad_input(arguments, keywords, error, words):
     with pytest.raises(error, match=words):
         envelope_constant(*arguments, **keywords)
+
+
+@pytest.mark.parametrize("support", [None, (-110, None)])
+@pytest.mark.parametrize("family", [stats.gumbel_r, stats.laplace])
+def test_a_distant_target_whose_tail_leaves_the_floats_is_not_taken_to_grow(family, support):
+    law, proposal = family(-99, 0.01), stats.cauchy(-99, 0.01)
+    bound = envelope_constant(Target(lambda x: law.logpdf(x), support), proposal)
+    assert bound.value == pytest.approx(1.01 * envelope_constant(law, proposal).value, rel=1e-5)

@@ -287,9 +287,13 @@ class _Survey:
         beyond = outermost - inward
         if 0 <= beyond < self.x.size and self.f[beyond] == -np.inf and self.f[outermost] > -600:
             return -math.inf  # the target stops short of this end
-        side = inward * (self.x[known] - centre_of(*self.target.support)) <= 0
+        # A tail begins at the target's mode: the climb to that from afar is no growth.
+        mode = known[self.f[known].argmax()]
+        has_tail = self.f[outermost] < self.f[mode] - 30
+        origin = self.x[mode] if has_tail else centre_of(*self.target.support)
+        side = inward * (self.x[known] - origin) <= 0
         x, h = self.x[known][side], self.h[known][side]
-        depth: Any = -inward * x if math.isinf(end) else 1 / abs(x - end)
+        depth: Any = inward * (origin - x) if math.isinf(end) else 1 / abs(x - end)
         deepest = depth.max(initial=0.0)
         gain = slowing = 0.0
         # Wide steps see slow growth, and growth through waves; they need many decades.
