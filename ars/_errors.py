@@ -134,7 +134,8 @@ class LowAcceptanceError(ArsError):
 
 OTHER_METHODS = (
     "Narrow the support, or use RejectionSampler, InversionSampler or MetropolisSampler "
-    "(--method on the command line)."
+    "(--method on the command line). If this is a density and not its log, use Target.from_pdf "
+    "(--pdf)."
 )
 
 

@@ -1,6 +1,7 @@
 """A formula with its names sorted into the variable, parameters and columns of data."""
 
 import functools
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -228,11 +229,16 @@ def _variable(symbols: dict[str, Expr], given: set[str], var: str | None) -> Exp
 def _check_flat(
     text: str, expr: Expr, is_pdf: bool, names: set[str], columns: tuple[str, ...]
 ) -> None:
-    """Text with no variable is a flat density, unless a column, pi or e was meant to be it."""
+    """Text with no variable is a flat density, unless something else was clearly meant."""
     if used := names.intersection(columns):
         raise FormulaError(
             f"the formula has no variable, as data supplies {_listed(used)}. "
             "Give the variable a name that no column has."
+        )
+    if call := re.fullmatch(r"\s*(gamma|beta)\s*\([^()]*\)\s*", text, re.IGNORECASE):
+        raise FormulaError(
+            f"in a formula {text.strip()} is the {call[1]} function, and so a constant. "
+            f"For the distribution, pass scipy.stats.{text.strip().lower()} itself, not text."
         )
     if is_pdf:
         is_uniform = (expr * sympy.pi).is_Rational

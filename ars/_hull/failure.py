@@ -18,7 +18,7 @@ from ars._hull.search import LEAST_FLOATS, MAX_HEIGHT
 from ars._hull.state import Status
 from ars._native.density import Native
 
-ROUNDING_GAP = 1e-3  # below this, an error says that rounding may be to blame
+_ROUNDING_GAP = 1e-3  # below this, an error says that rounding may be to blame
 
 
 def failure(hull: Any, native: Native, remedy: str = OTHER_METHODS) -> ArsError:
@@ -29,7 +29,7 @@ def failure(hull: Any, native: Native, remedy: str = OTHER_METHODS) -> ArsError:
     """
     status = Status(int(hull["status"]))
     x, height, slope = hull["culprits"][0].item()
-    if status in (Status.BELOW_CHORD, Status.ABOVE_TANGENT) and hull["gap"] < ROUNDING_GAP:
+    if status in (Status.BELOW_CHORD, Status.ABOVE_TANGENT) and hull["gap"] < _ROUNDING_GAP:
         remedy += " If a gap so small is rounding error, compute the log-density more precisely."
     if status == Status.BELOW_CHORD:
         return not_log_concave(tuple(hull["culprits"]["x"].tolist()), float(hull["gap"]), remedy)
@@ -61,7 +61,8 @@ def failure(hull: Any, native: Native, remedy: str = OTHER_METHODS) -> ArsError:
         f"{MAX_HEIGHT:g} in size, rounding would distort the draws. Remove the constant from it, "
         "or sample the offset from that point.",
         Status.STUCK: f"the hull does not close in on the target near x = {x!r}. Check that the "
-        "function always gives the same value for the same x, and give a start near the mode.",
+        "target always gives the same value for the same x and spreads over less than 1e300, and "
+        "give a start near the mode.",
     }
     return TargetError(messages[status].replace("+nan", "NaN"), x=x)
 

@@ -86,6 +86,7 @@ class Stats:
 class Sampler(ABC):
     """A source of draws. A method supplies ``exact``, ``stats`` and ``_draw``."""
 
+    target: Any
     exact: bool
     """Whether the draws are independent and follow the target exactly."""
 
@@ -131,6 +132,9 @@ class Sampler(ABC):
         if size is None and draws.ndim == 1:
             return float(draws[0])
         return draws.reshape(shape + draws.shape[1:])
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.target!r}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}

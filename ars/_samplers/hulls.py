@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ars._errors import ArsError, NotLogConcaveError, TargetError
-from ars._hull.failure import ROUNDING_GAP, failure
+from ars._hull.failure import failure
 from ars._hull.kernels import TABLE_WORTH, fill
 from ars._hull.state import Status, fields
 from ars._hull.table import TABLE_WORDS
@@ -114,7 +114,7 @@ def _refusal(target: Target, hull: Any, native: Native) -> ArsError:
     if hull["status"] == Status.BAD_HEIGHT and math.isnan(height):
         return TargetError(f"the log-density is NaN at x = {x!r}: {target._why_undefined(x)}", x=x)
     error = failure(hull, native)
-    if isinstance(error, NotLogConcaveError) and hull["gap"] < ROUNDING_GAP and screen(target):
+    if isinstance(error, NotLogConcaveError) and hull["gap"] < 1 and screen(target):
         return TargetError(
             f"the target is log-concave, but near x = {x:.6g} its terms are so large that rounding "
             f"moves their sum by {hull['gap']:.2g}. Write it for the offset from the mode.",

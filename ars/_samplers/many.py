@@ -25,7 +25,8 @@ def sample_many(
     starts = _starts(start, target._shape)
     shape = _broadcast(target._shape, *(points.shape for points in starts))
     full = as_shape(shape if size is None else size)
-    if _broadcast(shape, full) != full:
+    ends = zip(shape[::-1], full[::-1], strict=False)
+    if len(shape) > len(full) or any(own not in (1, length) for own, length in ends):
         raise ArsError(
             f"size {full} does not hold the targets' shape {shape}. Leave size out for one draw "
             f"from each, or end it with that shape, as in {(1000, *shape)}.",
@@ -49,7 +50,7 @@ def _broadcast(*shapes: tuple[int, ...]) -> tuple[int, ...]:
         return np.broadcast_shapes(*shapes)
     except ValueError:
         raise ArsError(
-            f"the shapes {' and '.join(map(str, shapes))} of the targets and of start or size do "
+            f"the shapes {' and '.join(map(str, shapes))} of the targets and of start do "
             "not broadcast. Give them the same last axes."
         ) from None
 

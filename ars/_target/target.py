@@ -359,7 +359,8 @@ class Target:
             missing = [name for name in formula.names if name not in params]
             raise FormulaError(
                 f"no value for {', '.join(missing)} (the variable is {formula.variable}). "
-                f"Give params={{{missing[0]!r}: ...}}; if a product is meant, write it with *.",
+                f"Give params={{{missing[0]!r}: ...}} to Target or sample (--param on the command "
+                "line); if a product is meant, write it with *.",
                 names=missing,
             ) from None
 

@@ -43,7 +43,9 @@ def as_floats(value: Any, what: str) -> Floats:
         if array.dtype.kind not in "biuf":
             raise TypeError
     except (TypeError, ValueError, OverflowError):
-        raise TargetError(f"{what} must be real numbers, not {_shown(value)}.") from None
+        items = np.asarray(value, object).flat if hasattr(value, "__array__") else ()
+        culprit = next((item for item in items if isinstance(item, str)), value)
+        raise TargetError(f"{what} must be real numbers, not {_shown(culprit)}.") from None
     array = np.array(array, np.float64)
     if np.ma.is_masked(value):
         array[np.ma.getmaskarray(value)] = math.nan

@@ -79,7 +79,7 @@ def test_one_refuted_element_is_refused():
 
 
 def test_shapes_that_do_not_fit_are_named_and_empty_ones_work():
-    for arguments in ({"size": 5}, {"size": 1}, {"start": np.ones(5)}):
+    for arguments in ({"size": 5}, {"size": 1}, {"size": ()}, {"start": np.ones(5)}):
         with pytest.raises(ars.ArsError, match="shape"):
             ars.sample(GAMMA, params={"a": [2, 3], "b": 1}, **arguments)
     assert ars.sample(GAMMA, params={"a": [], "b": 1}).shape == (0,)

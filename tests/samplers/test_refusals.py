@@ -161,3 +161,14 @@ def test_a_pdf_that_underflows_within_its_mass_is_refused():
 def test_rounding_in_a_proved_target_is_called_rounding():
     with pytest.raises(ars.TargetError, match="rounding"):
         ars.sample("1e11*log(x) - x - 1e11*(log(1e11) - 1)", 1_000_000, rng=11)
+
+
+@pytest.mark.parametrize("text", ["beta(2,3)", " Gamma(3) "])
+def test_a_distributions_name_is_not_taken_for_a_flat_density(text):
+    with pytest.raises(ars.FormulaError, match=r"scipy\.stats"):
+        ars.sample(text, support=(0, 1))
+
+
+def test_a_density_given_for_its_log_is_pointed_to_from_pdf():
+    with pytest.raises(ars.NotLogConcaveError, match="from_pdf"):
+        ars.sample("exp(-x^2/2)")
