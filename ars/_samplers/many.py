@@ -15,7 +15,7 @@ from ars._samplers.threads import in_threads
 from ars._target.target import Target
 from ars._target.values import own_index
 
-_BLOCK = 2048  # targets a call of the kernel: a few milliseconds, if they have no data
+_BLOCK = 8192  # targets a call of the kernel: a few milliseconds, if they have no data
 
 
 def sample_many(
@@ -70,7 +70,8 @@ def _draw_compiled(
     """Fill each row of ``out`` from its own formula target, a block of them at a time."""
     shared, rows = target._native((0,) * len(target._shape)), target._parameter_rows(shape)
     cost = 1 + shared.data.shape[1] // 50 + out.shape[1] // 20
-    block = max(1, min(_BLOCK // cost, -(-len(out) // workers)))
+    rounds = math.ceil(len(out) / (max(_BLOCK // cost, 1) * workers))
+    block = math.ceil(len(out) / (rounds * workers))  # equal shares, so that no thread idles
 
     def draw_block(first: int) -> None:
         part = slice(first, first + block)

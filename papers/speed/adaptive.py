@@ -24,7 +24,7 @@ METHODS = {
 
 
 def _times(sizes, repeats):
-    """Median seconds by (target, method, size). The peers get plain pdfs, derivatives and modes."""
+    """Least seconds by (target, method, size). The peers get plain pdfs, derivatives and modes."""
     seconds = {}
     for name, formula in FORMULAS.items():
         logpdf, support = FUNCTIONS[name]
@@ -32,9 +32,11 @@ def _times(sizes, repeats):
         def function(_, size, rng, logpdf=logpdf, support=support):
             return ars.sample(logpdf, None if size == 1 else size, support=support, rng=rng)
 
-        methods = {"function": function} | METHODS
+        # Whatever first asks for a large array waits for the system to find the memory.
+        methods = {"warm-up": METHODS["random"], "function": function} | METHODS
         study = ars.compare({name: formula}, methods, sizes=sizes, repeats=repeats, rng=1)
-        seconds |= {(name, row["method"], row["size"]): row["seconds"] for row in study.summary()}
+        for row in study.summary():
+            seconds[name, row["method"], row["size"]] = row["least_seconds"]
     return seconds
 
 

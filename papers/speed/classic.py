@@ -166,7 +166,7 @@ def _speed(quick: bool) -> str:
     ars.RejectionSampler("-x**4", stats.logistic(), rng=1).sample()  # Loads all the code.
     for name, ways in list(contests.items())[: 1 if quick else None]:
         first = timeit.timeit(ways["ars"], number=1)
-        seconds = best_times(ways, 1 if quick else 5)
+        seconds = best_times(ways, 1 if quick else 9)
         plain, simplified = (seconds[rival] / seconds["ars"] for rival in ("plain", "simplified"))
         times = [f"{1e3 * value:.0f}" for value in (first, seconds["ars"], seconds["plain"])]
         judged = f"{plain:.2f}", TARGET, verdict(plain, TARGET)
