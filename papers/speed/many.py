@@ -1,6 +1,7 @@
 """A target that changes at every draw, as in a Gibbs sampler, against a loop over scipy's TDR."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.special import wrightomega
@@ -40,14 +41,21 @@ def measure(quick: bool) -> dict[str, str]:
         for a in few:
             ars.sample(FORMULA, params={"a": a}, rng=rng)
 
+    def control(threads):
+        """Two independent jobs for numpy, to show what a second thread can gain on this machine."""
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda own: own.standard_gamma(0.7, 10 * many.size), rng.spawn(2)))
+
     seconds = best_times(
         {
             "tdr": tdr,
             "calls": calls,
+            "numpy, one": lambda: control(1),
+            "numpy, two": lambda: control(2),
             "one": lambda: ars.sample(FORMULA, params={"a": many}, rng=rng),
             "two": lambda: ars.sample(FORMULA, params={"a": many}, rng=rng, workers=2),
         },
-        repeats=1 if quick else 15,
+        repeats=1 if quick else 60,
     )
     tdr, calls = (seconds[name] / len(few) for name in ("tdr", "calls"))
     one, two = (seconds[name] / len(many) for name in ("one", "two"))
@@ -55,7 +63,7 @@ def measure(quick: bool) -> dict[str, str]:
         [
             name,
             f"{own * 1e6:.2f}",
-            f"{rival / own:.1f} times {than}",
+            f"{rival / own:.3g} times {than}",
             aim,
             verdict(rival / own, aim),
         ]
@@ -65,4 +73,8 @@ def measure(quick: bool) -> dict[str, str]:
             ("the same with `workers=2`", two, one, "one thread", 1.6),
         )
     ]
-    return {"many": table(("method", "µs a target", "speed", "target", ""), rows)}
+    gain = seconds["numpy, one"] / seconds["numpy, two"]
+    note = (
+        f"In the same run, numpy's own gamma generator was {gain:.2f} times as fast on two threads."
+    )
+    return {"many": f"{table(('method', 'µs a target', 'speed', 'target', ''), rows)}\n\n{note}"}
