@@ -205,6 +205,7 @@ def importance_sample(
             f"the proposal misses the target's support: the target is zero at all {count:,} "
             "draws. Move the proposal to where the target has its mass."
         )
+    ratio.require_clear_peak(top)
     weights = np.exp(log_weights - top)
     mean, variance = float(weights.mean()), float(weights.var())
     result = ImportanceSample(

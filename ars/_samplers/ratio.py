@@ -123,6 +123,11 @@ class Ratio:
         log_f, log_g = self.log_densities(draws)
         return log_f - log_g
 
+    def require_clear_peak(self, greatest_log_ratio: float) -> None:
+        """Raise if f, which is about g times this ratio at most, is lost to underflow."""
+        if self.target._function is not None:
+            self.target._require_clear_peak(greatest_log_ratio + self.log_g(self.pilot).max())
+
     def require_cover(self) -> None:
         """Raise if the target is found to have mass where the proposal has none."""
         if self.is_truncation:

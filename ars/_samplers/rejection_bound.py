@@ -33,6 +33,8 @@ def choose_bound(ratio: Ratio, bound: Any, log_bound: Any) -> Bound:
         _require_enough(given, _derive(ratio), ratio)
     else:
         ratio.require_cover()
+        assert given.log_value is not None
+        ratio.require_clear_peak(given.log_value)
     return given
 
 

@@ -273,6 +273,10 @@ def test_a_pdf_that_underflows_where_it_has_mass_is_refused():
         ars.RejectionSampler(target, stats.uniform())
     with pytest.raises(ars.TargetError, match="underflows"):
         ars.InversionSampler(target)
+    with pytest.raises(ars.TargetError, match="underflows"):
+        ars.RejectionSampler(target, stats.uniform(), bound=0.25**510)
+    with pytest.raises(ars.TargetError, match="underflows"):
+        ars.importance_sample(target, stats.uniform(), 1000, rng=1)
 
 
 def test_a_new_style_distribution_is_a_proposal():
