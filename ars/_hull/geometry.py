@@ -104,7 +104,7 @@ def shape_piece(piece: Any, x: float, height: float, edge: float, reference: flo
     rise = piece.slope * (edge - x)
     piece.peak_x = edge if rise > 0 else x
     piece.peak = height + max(rise, 0.0)
-    if abs(rise) > 0.25:  # exp is thrice as quick as expm1, and here nothing cancels
+    if abs(rise) > 0.25:  # exp is quicker than expm1, and here nothing cancels
         piece.decay = math.exp(-abs(rise)) - 1
     else:
         piece.decay = math.expm1(-abs(rise)) if abs(rise) > _FLAT else 0.0
@@ -120,7 +120,7 @@ def invert_piece(piece: Any, x: float, u: float) -> tuple[float, float]:
     """
     if not piece.decay:
         return x + u * (piece.edge - x), piece.peak
-    share = u * piece.decay  # log is thrice as quick as log1p, and serves unless nearly level
+    share = u * piece.decay  # log is quicker than log1p, and serves unless nearly level
     fall = math.log(1 + share) if piece.decay < -0.05 else math.log1p(share)
     return piece.peak_x + fall / piece.slope, piece.peak + fall
 

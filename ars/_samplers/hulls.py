@@ -1,6 +1,7 @@
 """Between a Target and the hull's kernel: the screen before, the call, and its errors after."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -47,12 +48,25 @@ def as_points(start: Any) -> Floats:
     return points
 
 
+def peak_starts(target: Target) -> list[Floats]:
+    """Starts at and between the parts of a mixture, so that no peak or valley goes unseen.
+
+    A peak beyond the support may still put mass at its end, so the start is moved there.
+    """
+    landmarks = target._landmarks()
+    if landmarks is None:
+        return []
+    lower, upper = target._support
+    inside = np.nextafter(lower, upper), np.nextafter(upper, lower)
+    peaks = [np.clip(point, *inside) for point in np.sort(landmarks, axis=0)]
+    return peaks + [left / 2 + right / 2 for left, right in itertools.pairwise(peaks)]
+
+
 def setup_of(target: Target, start: Any) -> Floats:
     """What the kernel starts one hull from: the bounds, then the starting points."""
     support = target._support
-    if target._distribution is not None and (landmarks := target._landmarks()) is not None:
-        # Each part of a mixture is visited, so that a second peak cannot go unseen.
-        start = np.append(landmarks, () if start is None else as_points(start))
+    if target._distribution is not None and (peaks := peak_starts(target)):
+        start = np.append(peaks, () if start is None else as_points(start))
     if start is None:
         return _WHOLE_LINE_SETUP if support == _WHOLE_LINE else np.array(support)
     if type(start) is float and math.isfinite(start):

@@ -10,7 +10,7 @@ from ars._errors import ArsError, at_element
 from ars._hull.state import HULL_WORDS, fields
 from ars._native.stream import draw_key
 from ars._samplers.base import Floats, as_shape
-from ars._samplers.hulls import MAX_STARTS, as_points, run, screen
+from ars._samplers.hulls import MAX_STARTS, as_points, peak_starts, run, screen
 from ars._samplers.threads import in_threads
 from ars._target.target import Target
 from ars._target.values import own_index
@@ -22,7 +22,7 @@ def sample_many(
     target: Target, size: Any, start: Any, rng: np.random.Generator, workers: int
 ) -> Floats:
     """Draws of shape ``size``, to which the targets are broadcast."""
-    starts = _starts(start, target._shape)
+    starts = _starts(start, target._shape) + peak_starts(target)
     shape = _broadcast(target._shape, *(points.shape for points in starts))
     full = as_shape(shape if size is None else size)
     ends = zip(shape[::-1], full[::-1], strict=False)

@@ -170,7 +170,9 @@ def landmarks(law: Any) -> NDArray[np.float64] | None:
         return np.array([float(part.median()) for part in law.components])
     if "gaussian_kde" in lineage and law.d == 1:
         return np.quantile(law.dataset[0], _LEVELS, method="nearest")
-    return law.ppf(_LEVELS[1:-1]) if "rv_histogram" in lineage else None
+    if "rv_histogram" in lineage:  # an array for loc or scale adds axes after the first
+        return np.array([law.ppf(level) for level in _LEVELS[1:-1]])
+    return None
 
 
 def whole_logpdf(law: Any) -> Callable[[Any], Any]:

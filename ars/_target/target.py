@@ -299,7 +299,7 @@ class Target:
 
     def _landmarks(self) -> NDArray[np.float64] | None:
         """Points near each peak of a distribution that is known to be made of parts."""
-        if self._distribution is None or self._formula is not None or self._shape:
+        if self._distribution is None or self._formula is not None:
             return None
         return distributions.landmarks(self._distribution)
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import ars
 from tests.careful import normal
-from tests.harness import cases
+from tests.harness import assert_follows, cases
 
 
 @pytest.mark.parametrize("row", cases("refusals"), ids=lambda row: row["name"])
@@ -148,9 +148,32 @@ def test_an_exception_reaches_the_caller_unchanged_and_spares_the_sampler(error,
     assert np.isfinite(sampler.sample(1000)).all()
 
 
-def test_a_mixture_of_distributions_cannot_hide_a_distant_peak():
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"support": (-9, 49.5)},
+        {"support": (np.full(3, -9.0), None)},
+        {"support": (-9, np.full(3, 49.5))},
+        {"start": np.zeros(3)},
+    ],
+)
+def test_a_mixture_of_distributions_cannot_hide_a_distant_peak(arguments):
     with pytest.raises(ars.NotLogConcaveError):
-        ars.sample(stats.Mixture([stats.Normal(), stats.Normal(mu=50)]), rng=9)
+        ars.sample(stats.Mixture([stats.Normal(), stats.Normal(mu=50)]), rng=9, **arguments)
+
+
+@pytest.mark.parametrize("loc", [0.0, np.array([0.0, 7.0])])
+def test_a_histogram_cannot_hide_a_gap_between_equal_bars(loc):
+    bars = stats.rv_histogram(([1, 0, 1], [0, 1, 500, 501]), density=False)
+    with pytest.raises(ars.NotLogConcaveError):
+        ars.sample(bars(loc=loc), rng=9)
+
+
+def test_a_mixture_is_drawn_from_where_it_is_log_concave():
+    mixture = stats.Mixture([stats.Normal(), stats.Normal(mu=50)])
+    draws = ars.sample(mixture, (5000, 2), support=(0, [10, 12]), rng=9)
+    assert_follows(draws, stats.halfnorm())
 
 
 def test_a_pdf_that_underflows_within_its_mass_is_refused():
